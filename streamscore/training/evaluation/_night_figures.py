@@ -1,0 +1,77 @@
+"""How far a night's figures, such as total sleep, lie from those of its labels."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamscore.analysis._statistics import SLEEP_STAGES, sleep_statistics
+
+Stages = Sequence[str | None]
+# For each figure, what to add to a model's value to get the low and the high end of its likely range.
+Margins = Mapping[str, Sequence[float]]
+
+MARGIN_COVERAGE = 0.9
+# The errors of fewer nights than this do not span those of 9 in 10 new nights.
+FEWEST_NIGHTS_FOR_MARGINS = 19
+# These say how much was recorded and scored, not how the person slept.
+_NOT_COMPARED = ("time_in_bed_min", "unscorable_min", "movement_min")
+
+
+class FigurePair(NamedTuple):
+    labelled: float
+    decided: float
+
+    @property
+    def error(self) -> float:
+        return self.decided - self.labelled
+
+
+def pair_figures(labels: Stages, decisions: Stages) -> dict[str, FigurePair]:
+    """The report's figures of one night, by its keys. A stage's are named like ``stage_min.N1``.
+
+    Only labelled epochs count, and a night with labels for less than half its length has no figures.
+    A figure that either side lacks, such as REM latency without REM, is left out.
+    """
+    labelled = [epoch for epoch, label in enumerate(labels) if label]
+    if not labelled or 2 * len(labelled) < labelled[-1] + 1 - labelled[0]:
+        return {}
+    span = range(labelled[0], labelled[-1] + 1)
+    sides = [[side[epoch] if labels[epoch] else None for epoch in span] for side in (labels, decisions)]
+    if any("S" in side for side in sides):
+        sides = [["S" if stage in SLEEP_STAGES else stage for stage in side] for side in sides]
+    of_labels, of_decisions = map(_flat_figures, sides)
+    return {
+        key: FigurePair(value, of_decisions[key]) for key, value in of_labels.items() if key in of_decisions
+    }
+
+
+def figure_errors(nights: Iterable[tuple[Stages, Stages]]) -> dict[str, list[float]]:
+    """For each figure, the decided minus the labelled value of each (labels, decisions) that has it."""
+    errors: dict[str, list[float]] = {}
+    for labels, decisions in nights:
+        for key, pair in pair_figures(labels, decisions).items():
+            errors.setdefault(key, []).append(pair.error)
+    return errors
+
+
+def measure_margins(nights: Iterable[tuple[Stages, Stages]]) -> dict[str, tuple[float, float]]:
+    """The margins that held the labels' value on 9 in 10 of these nights, which must have been held out."""
+    tail = (1 - MARGIN_COVERAGE) / 2
+    margins = {}
+    for key, errors in figure_errors(nights).items():
+        if len(errors) >= FEWEST_NIGHTS_FOR_MARGINS:
+            # Weibull's quantiles have the stated coverage on new nights; the usual ones are too narrow.
+            low, high = np.quantile(np.negative(errors), [tail, 1 - tail], method="weibull").tolist()
+            margins[key] = (round(low, 2), round(high, 2))
+    return margins
+
+
+def _flat_figures(stages: Stages) -> dict[str, float]:
+    flat = {}
+    for key, value in sleep_statistics(stages).items():
+        if isinstance(value, dict):
+            flat |= {f"{key}.{stage}": part for stage, part in value.items()}
+        elif key not in _NOT_COMPARED:
+            flat[key] = value
+    return {key: value for key, value in flat.items() if value is not None}
