@@ -1,7 +1,7 @@
 """Decides labelled nights as a live run would, and sums up how well the decisions agree."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,32 @@ from streamscore.core._stager import LabelledNight, SleepModel
 from streamscore.scoring._whole_signal import prefers_whole_night
 from streamscore.sleep._decisions import Decider, name_probabilities
 from streamscore.sleep._epochs import Observation
-from streamscore.training.evaluation._metrics import agreement, calibration, spread, stage_changes
+from streamscore.training.evaluation._metrics import (
+    agreement,
+    calibration,
+    merged_agreement,
+    spread,
+    stage_changes,
+)
+from streamscore.training.evaluation._night_figures import (
+    ComparedNight,
+    Margins,
+    compare_figures,
+    measure_margins,
+    nest,
+    pair_figures,
+)
 
 PASSES = ("live", "revised", "whole_night")
 _WAKE_SLEEP = ("W", "S")
 _SLEEP_STAGES = frozenset(STAGES[1:])
+# The class of each of STAGES, in the four ways that papers on sleep trackers merge them.
+_CLASSES = (
+    STAGES,
+    ("W", "light", "light", "deep", "REM"),
+    ("W", "NREM", "NREM", "NREM", "REM"),
+    ("W", "S", "S", "S", "S"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +47,7 @@ class DecidedNight:
     ``revised`` is the last word of the live messages: the revision if one came, or else the live stage.
     ``headline`` names the decisions that `score` gives by default, and ``probabilities`` belong to those.
     ``lacking`` counts the model's features of which the night has no value, as in a table without them.
+    ``margins`` are the model's, for each of ``PASSES`` that has some.
     """
 
     subject: str
@@ -38,6 +60,7 @@ class DecidedNight:
     probabilities: Sequence[dict[str, float] | None]
     headline: str = "live"
     lacking: int = 0
+    margins: Mapping[str, Margins] = field(default_factory=dict)
 
 
 def decide_night(night: LabelledNight, model: SleepModel) -> DecidedNight:
@@ -66,11 +89,23 @@ def decide_night(night: LabelledNight, model: SleepModel) -> DecidedNight:
         else [message.probabilities for message in messages],
         headline="whole_night" if in_hindsight else "live",
         lacking=0 if missing.all() else int(missing.all(axis=0).sum()),
+        margins=getattr(model, "margins", {}),
     )
 
 
+def margins_of(held_out: Sequence[DecidedNight]) -> dict[str, Margins]:
+    """What a model file stores: the margins of each of ``PASSES``, or none if the nights are too few."""
+    measured = {
+        name: measure_margins((night.labels, getattr(night, name)) for night in held_out) for name in PASSES
+    }
+    return {name: margins for name, margins in measured.items() if margins}
+
+
 def summarize(nights: Sequence[DecidedNight]) -> dict[str, Any]:
-    """Pooled figures, ready for JSON. Those at the top level are of the nights' headline decisions."""
+    """Pooled figures, ready for JSON. Those at the top level are of the nights' headline decisions.
+
+    The top level's ``night_figures`` are of the whole-night decisions, as a report's are.
+    """
     stages = _judged_stages(nights)
     labels = _pool([night.labels for night in nights], stages)
     if not any(labels):
@@ -80,20 +115,31 @@ def summarize(nights: Sequence[DecidedNight]) -> dict[str, Any]:
         )
     headline = nights[0].headline
     decisions = {name: _pool([getattr(night, name) for night in nights], stages) for name in PASSES}
-    passes = {name: _figures(labels, decisions[name], stages) for name in PASSES}
+    compared = {name: [_compared(night, name) for night in nights] for name in PASSES}
+    passes = {
+        name: {**_figures(labels, decisions[name], stages), "night_figures": compare_figures(compared[name])}
+        for name in PASSES
+    }
     probabilities = [row for night in nights for row in (*night.probabilities, None)]
     judged = [
         (_confidence(row, decision), decision == label)
         for label, decision, row in zip(labels, decisions[headline], probabilities, strict=True)
         if label and decision and row
     ]
-    by_night = [_night_figures(night, stages) for night in nights]
+    by_night = [
+        {
+            **_night_agreement(night, stages),
+            "figures": nest({key: pair._asdict() for key, pair in figures.pairs.items()}),
+        }
+        for night, figures in zip(nights, compared["whole_night"], strict=True)
+    ]
     return {
         "stages": list(stages),
         "decisions": headline,
         **passes[headline],
         **calibration(np.array([claim for claim, _ in judged]), [hit for _, hit in judged]),
         **passes,
+        "night_figures": passes["whole_night"]["night_figures"],
         "lacking_features": max(night.lacking for night in nights),
         "subjects": len({night.subject for night in nights}),
         "night_kappa": spread([night["kappa"] for night in by_night]),
@@ -127,10 +173,25 @@ def _confidence(probabilities: dict[str, float], decision: str) -> float:
 def _figures(
     labels: list[str | None], decisions: list[str | None], stages: tuple[str, ...]
 ) -> dict[str, Any]:
-    return {**agreement(labels, decisions, stages), "stage_changes": stage_changes(labels, decisions)}
+    mergings = [dict(zip(STAGES, classes, strict=True)) for classes in _CLASSES]
+    if stages == _WAKE_SLEEP:
+        mergings = [dict(zip(stages, stages, strict=True))]
+    return {
+        **agreement(labels, decisions, stages),
+        "stage_changes": stage_changes(labels, decisions),
+        "classes": {
+            str(len(set(class_of.values()))): merged_agreement(labels, decisions, class_of)
+            for class_of in mergings
+        },
+    }
 
 
-def _night_figures(night: DecidedNight, stages: tuple[str, ...]) -> dict[str, Any]:
+def _compared(night: DecidedNight, decisions: str) -> ComparedNight:
+    pairs = pair_figures(night.labels, getattr(night, decisions))
+    return ComparedNight(night.subject, pairs, night.margins.get(decisions, {}))
+
+
+def _night_agreement(night: DecidedNight, stages: tuple[str, ...]) -> dict[str, Any]:
     figures = agreement(
         _pool([night.labels], stages), _pool([getattr(night, night.headline)], stages), stages
     )

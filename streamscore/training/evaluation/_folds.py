@@ -9,7 +9,7 @@ import numpy as np
 from streamscore.core._arrays import Integers
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._stager import LabelledNight, Method
-from streamscore.training.evaluation._agreement import DecidedNight, decide_night
+from streamscore.training.evaluation._agreement import DecidedNight, decide_night, margins_of
 
 Split = Literal["subjects", "blocks", "epochs"]
 DEFAULT_FOLDS = 5
@@ -90,6 +90,17 @@ def join_folds(folds: Sequence[dict[int, DecidedNight]], fold_of: Sequence[Integ
             )
         )
     return joined
+
+
+def with_margins_of_other_folds(
+    nights: Sequence[DecidedNight], folds: int, *, seed: int
+) -> list[DecidedNight]:
+    """For subjects that were held out: margins must not be checked on the nights that they came from."""
+    fold_of = subject_folds([night.subject for night in nights], folds, seed=seed)
+    margins = [
+        margins_of([night for night in nights if fold_of[night.subject] != fold]) for fold in range(folds)
+    ]
+    return [replace(night, margins=margins[fold_of[night.subject]]) for night in nights]
 
 
 def cross_validate(

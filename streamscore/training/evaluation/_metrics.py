@@ -1,7 +1,7 @@
 """Agreement between labels and decisions. A decision of None was declined, and counts as wrong."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -23,7 +23,6 @@ def agreement(
     counts = _confusion(labels, decisions, stages)
     epochs = int(counts.sum())
     correct, labelled, decided = counts.diagonal(), counts.sum(axis=1), counts.sum(axis=0)[:-1]
-    by_chance = int(labelled @ decided)
     f1 = {
         stage: _ratio(2 * correct[index], labelled[index] + decided[index])
         for index, stage in enumerate(stages)
@@ -31,8 +30,7 @@ def agreement(
     defined_f1 = [value for value in f1.values() if value is not None]
     return {
         "epochs": epochs,
-        "accuracy": _ratio(correct.sum(), epochs),
-        "kappa": _ratio(epochs * int(correct.sum()) - by_chance, epochs**2 - by_chance),
+        **_accuracy_and_kappa(counts),
         "macro_f1": _ratio(sum(defined_f1), len(defined_f1)),
         "f1": f1,
         "declined_share": _ratio(counts[:, -1].sum(), epochs),
@@ -40,6 +38,27 @@ def agreement(
             stage: dict(zip([*stages, DECLINED], row, strict=True))
             for stage, row in zip(stages, counts.tolist(), strict=True)
         },
+    }
+
+
+def merged_agreement(
+    labels: Sequence[str | None], decisions: Sequence[str | None], class_of: Mapping[str, str]
+) -> dict[str, Any]:
+    """Agreement once stages are merged into classes. A declined epoch is a miss, and no false alarm."""
+    classes = list(dict.fromkeys(class_of.values()))
+    merged = [[class_of.get(stage or "") for stage in side] for side in (labels, decisions)]
+    counts = _confusion(merged[0], merged[1], classes)
+    correct, labelled, decided = counts.diagonal(), counts.sum(axis=1), counts.sum(axis=0)[:-1]
+    others = counts.sum() - labelled
+
+    def by_class(parts: Integers, wholes: Integers) -> dict[str, float | None]:
+        return dict(zip(classes, map(_ratio, parts, wholes), strict=True))
+
+    return {
+        **_accuracy_and_kappa(counts),
+        "sensitivity": by_class(correct, labelled),
+        "specificity": by_class(others - (decided - correct), others),
+        "precision": by_class(correct, decided),
     }
 
 
@@ -77,6 +96,15 @@ def spread(values: Sequence[float | None]) -> dict[str, float] | None:
         return None
     names = ("min", "lower_quartile", "median", "upper_quartile", "max")
     return dict(zip(names, np.percentile(known, [0, 25, 50, 75, 100]).tolist(), strict=True))
+
+
+def _accuracy_and_kappa(counts: Integers) -> dict[str, float | None]:
+    epochs, correct = int(counts.sum()), int(counts.trace())
+    by_chance = int(counts.sum(axis=1) @ counts.sum(axis=0)[:-1])
+    return {
+        "accuracy": _ratio(correct, epochs),
+        "kappa": _ratio(epochs * correct - by_chance, epochs**2 - by_chance),
+    }
 
 
 def _confusion(

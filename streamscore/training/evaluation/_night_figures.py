@@ -1,11 +1,12 @@
 """How far a night's figures, such as total sleep, lie from those of its labels."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamscore.analysis._statistics import SLEEP_STAGES, sleep_statistics
+from streamscore.core._arrays import Floats
 
 Stages = Sequence[str | None]
 # For each figure, what to add to a model's value to get the low and the high end of its likely range.
@@ -65,6 +66,61 @@ def measure_margins(nights: Iterable[tuple[Stages, Stages]]) -> dict[str, tuple[
             low, high = np.quantile(np.negative(errors), [tail, 1 - tail], method="weibull").tolist()
             margins[key] = (round(low, 2), round(high, 2))
     return margins
+
+
+class ComparedNight(NamedTuple):
+    subject: str
+    pairs: Mapping[str, FigurePair]
+    margins: Margins
+
+
+def compare_figures(nights: Sequence[ComparedNight]) -> dict[str, Any]:
+    """Bland and Altman's statistics of each figure, under the report's keys."""
+    keys = dict.fromkeys(key for night in nights for key in night.pairs)
+    return nest({key: _compare(key, [night for night in nights if key in night.pairs]) for key in keys})
+
+
+def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
+    """Give ``stage_min.N1`` the place that it has in a report."""
+    nested: dict[str, Any] = {}
+    for key, value in flat.items():
+        group, _, name = key.rpartition(".")
+        (nested.setdefault(group, {}) if group else nested)[name] = value
+    return nested
+
+
+def _compare(key: str, nights: Sequence[ComparedNight]) -> dict[str, Any]:
+    errors = np.array([night.pairs[key].error for night in nights])
+    bias = float(errors.mean())
+    held = [
+        night.margins[key][0] <= round(-night.pairs[key].error, 2) <= night.margins[key][1]
+        for night in nights
+        if key in night.margins
+    ]
+    return {
+        "nights": len(nights),
+        "labelled_mean": float(np.mean([night.pairs[key].labelled for night in nights])),
+        "bias": bias,
+        "bias_interval": _bias_interval(errors, [night.subject for night in nights]),
+        "limits_of_agreement": _around(bias, 1.96 * errors.std(ddof=1)) if len(errors) > 1 else None,
+        "mean_absolute_error": float(np.abs(errors).mean()),
+        "within_margin": float(np.mean(held)) if held else None,
+    }
+
+
+def _bias_interval(errors: Floats, subjects: Sequence[str]) -> list[float] | None:
+    """The 95% confidence interval. A subject's nights err alike, so their errors are summed first."""
+    from scipy.special import stdtrit
+
+    sums = np.bincount(np.unique(subjects, return_inverse=True)[1], errors - errors.mean())
+    if len(sums) < 2:
+        return None
+    standard_error = np.sqrt(sums @ sums * len(sums) / (len(sums) - 1)) / len(errors)
+    return _around(errors.mean(), stdtrit(len(sums) - 1, 0.975) * standard_error)
+
+
+def _around(middle: float, half_width: float) -> list[float]:
+    return [float(middle - half_width), float(middle + half_width)]
 
 
 def _flat_figures(stages: Stages) -> dict[str, float]:
