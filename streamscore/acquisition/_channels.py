@@ -1,6 +1,5 @@
 """Chooses a lead among a source's channels: by name, by number, as A-B, or by default."""
 
-import logging
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -9,8 +8,6 @@ from functools import lru_cache
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import Derivation
 from streamscore.storage._text import printable
-
-_log = logging.getLogger(__name__)
 
 # Best first: the lead of the training nights, the AASM's leads, and the Muse's longest one.
 _USUAL_LEADS = ("Fpz-Cz", "C4-M1", "C3-M2", "F4-M1", "F3-M2", "AF7-TP10")
@@ -40,22 +37,20 @@ def choose_lead(
     *,
     source: str,
     defaults: Sequence[str] = (),
+    fallback: Sequence[str] = (),
     unfit: Sequence[int] = (),
-    announce: bool = True,
 ) -> Derivation:
-    """The lead that ``--channel`` asks for. Without it, one of ``defaults``, or else a usual one.
+    """The lead that ``--channel`` asks for. Without it, one of ``defaults``, a usual one, or a ``fallback``.
 
     ``source`` names the file or stream in messages. A channel with no name has the label "". The
     channels at the positions ``unfit`` are no default, unless there are no others.
     """
     if wanted is not None:
         return find_channel(labels, wanted, source=source, option="--channel")
-    lead = _default_lead(labels, defaults, set(unfit) if len(unfit) < len(labels) else set())
+    lead = _default_lead(labels, defaults, fallback, set(unfit) if len(unfit) < len(labels) else set())
     if lead is None:
         cause = "no channel that is clearly the EEG lead to score" if labels else "no channels"
         raise StreamscoreError(f"{source} has {cause}{_advice(labels, '--channel')}")
-    if announce and len(labels) > 1:
-        _log.info("Using the lead %s of %s; --channel chooses another.", lead.label, source)
     return lead
 
 
@@ -85,7 +80,9 @@ def _advice(labels: Sequence[str], option: str) -> str:
     return f": {option} takes a name, a number or A-B from {listed}{more}."
 
 
-def _default_lead(labels: Sequence[str], defaults: Sequence[str], unfit: set[int]) -> Derivation | None:
+def _default_lead(
+    labels: Sequence[str], defaults: Sequence[str], fallback: Sequence[str], unfit: set[int]
+) -> Derivation | None:
     def present(names: Sequence[str]) -> list[Derivation]:
         found = (leads_named(labels, name) for name in names)
         return [leads[0] for leads in found if len(leads) == 1 and unfit.isdisjoint(leads[0][1:])]
@@ -100,7 +97,9 @@ def _default_lead(labels: Sequence[str], defaults: Sequence[str], unfit: set[int
         if index not in unfit and not _OTHER_SIGNAL.search(_folded(label))
     ]
     likely = [index for index in possible if _names_eeg(labels[index])] or possible
-    return _single(labels, likely[0]) if len(likely) == 1 else next(iter(present(_OTHER_LEADS)), None)
+    if len(likely) == 1:
+        return _single(labels, likely[0])
+    return next(iter(present([*_OTHER_LEADS, *fallback])), None)
 
 
 def _names_eeg(label: str) -> bool:

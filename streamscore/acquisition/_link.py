@@ -2,22 +2,16 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from itertools import zip_longest
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from streamscore.acquisition._channels import choose_lead, find_channel
-from streamscore.acquisition._electrodes import choose_electrodes
+from streamscore.acquisition._montage import Channel, Montage
 from streamscore.acquisition._profiles import Profile
-from streamscore.acquisition._units import factor_to_microvolts
 from streamscore.acquisition.timing._rate_meter import RateMeter
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
-from streamscore.core._lead import Derivation, Electrodes, Lead, LeadRequest
+from streamscore.core._lead import Lead, LeadRequest
 from streamscore.signal._resampling import check_rate
 
 BATTERY_FRESH_S = 180.0
@@ -82,47 +76,6 @@ class Link(ABC):
             self._battery = round(float(percent), 2), time.monotonic()
 
 
-@dataclass(frozen=True)
-class Montage:
-    """Takes the lead, the auxiliary channels and the electrodes, in microvolts, out of all channels."""
-
-    derivations: tuple[Derivation, ...]
-    factors: dict[int, float]
-    electrodes: Electrodes | None
-
-    @property
-    def label(self) -> str:
-        return self.derivations[0].label
-
-    def apply(self, rows: NDArray[Any], *, spare_column: bool = False) -> Floats:
-        """The spare column is for the caller to fill."""
-        positions, factors, differences = self._plan
-        # A signalling NaN or an infinity is a bad sample, for the quality check to name.
-        with np.errstate(all="ignore"):
-            picked: Floats = rows.take(positions, axis=1) * factors
-            for column, reference_column in differences:
-                picked[:, column] -= picked[:, reference_column]
-        return picked[:, : len(self.derivations) + spare_column]
-
-    @cached_property
-    def _plan(self) -> tuple[NDArray[Any], Floats, list[tuple[int, int]]]:
-        """The positions to take: the derivations', one to spare, then their references."""
-        positions = [each.position for each in (*self.derivations, self.derivations[0])]
-        differences = []
-        for column, (_, _, reference) in enumerate(self.derivations):
-            if reference is not None:
-                differences.append((column, len(positions)))
-                positions.append(reference)
-        return np.array(positions), np.array([self.factors[each] for each in positions], float), differences
-
-    def contact_flags(self, *, is_off_head: bool, poor_positions: Collection[int]) -> int:
-        """A device's warnings, about itself and about some of its channels, as ``Chunk.contact_flags``."""
-        if self.electrodes is None:
-            return is_off_head or self.derivations[0].position in poor_positions
-        columns = enumerate(self.derivations[-len(self.electrodes.names) :])
-        return is_off_head | sum(2 << column for column, each in columns if each.position in poor_positions)
-
-
 def describe_lead(
     profile: Profile,
     request: LeadRequest,
@@ -134,54 +87,24 @@ def describe_lead(
     fallback: Sequence[str] = (),
     is_connected: bool = True,
 ) -> tuple[Lead, Montage]:
-    """``fallback`` names the leads to take if the profile's are not there.
+    """``fallback`` names the leads to take if neither the profile nor the labels suggest one.
 
     Unless it ``is_connected`` the choice is not logged, as a device that is waited for is tried all day.
     """
     check_rate(rate_hz)
-    defaults = (*profile.default_lead, *fallback)
-    montage = choose_montage(
-        labels,
-        units or [None] * len(labels),
+    montage = Montage(
+        [Channel(label, unit or "") for label, unit in zip_longest(labels, units)],
         request,
         source=source,
-        defaults=defaults,
+        defaults=profile.default_lead,
+        fallback=fallback,
         announce=is_connected,
     )
     return Lead(
         source=source,
-        label=montage.label,
+        label=montage.lead.label,
         rate_hz=rate_hz,
         lowpass_hz=profile.lowpass_hz,
         highpass_hz=profile.highpass_hz,
         electrodes=montage.electrodes,
     ), montage
-
-
-def choose_montage(
-    labels: Sequence[str],
-    units: Sequence[str | None],
-    request: LeadRequest,
-    *,
-    source: str,
-    defaults: Sequence[str],
-    announce: bool = True,
-) -> Montage:
-    derivations = [choose_lead(labels, request.channel, source=source, defaults=defaults, announce=announce)]
-    for role, name in request.auxiliary.items():
-        derivations.append(find_channel(labels, name, source=source, option=f"--{role}"))
-    electrodes, positions = choose_electrodes(
-        labels,
-        derivations[0],
-        request,
-        stand_ins=defaults,
-        is_alike=lambda position: units[position] == units[derivations[0].position],
-    )
-    derivations += map(Derivation, electrodes.names, positions) if electrodes else ()
-    factors = {
-        position: factor_to_microvolts(units[position], request, channel=derivation.label)
-        for derivation in derivations
-        for position in (derivation.position, derivation.reference)
-        if position is not None
-    }
-    return Montage(tuple(derivations), factors, electrodes)

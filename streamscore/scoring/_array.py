@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from streamscore.acquisition._montage import PIECE_SAMPLES, Channel, Montage
 from streamscore.acquisition._units import check_unit_options
-from streamscore.acquisition.files._montage import PIECE_SAMPLES, Channel, Montage
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import Chunk, Lead, LeadRequest
 

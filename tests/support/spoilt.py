@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamscore.acquisition._link import choose_montage
+from streamscore.acquisition._montage import Channel, Montage
 from streamscore.core._lead import Chunk, Lead, LeadRequest
 from support.live import simulated_uv
 
@@ -67,7 +67,7 @@ def muse_rows(eeg_uv):
 
 def as_muse(rows, channel=None):
     request = LeadRequest(channel=channel)
-    montage = choose_montage(MUSE, ["uV"] * 4, request, source="test", defaults=())
+    montage = Montage(list(map(Channel, MUSE)), request, source="test")
     picked = montage.apply(rows)
-    lead = Lead(source="test", label=montage.label, rate_hz=RATE_HZ, electrodes=montage.electrodes)
+    lead = Lead(source="test", label=montage.lead.label, rate_hz=RATE_HZ, electrodes=montage.electrodes)
     return lead, Chunk(picked[:, 0], electrodes_uv=picked[:, 1:] if lead.electrodes else None)

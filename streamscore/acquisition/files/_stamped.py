@@ -5,8 +5,8 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 
+from streamscore.acquisition._montage import choose_rate
 from streamscore.acquisition.files._gaps import GapBudget
-from streamscore.acquisition.files._montage import choose_rate
 from streamscore.acquisition.timing._stamps import MAX_GAP_S, GapFinder, Run, unix_tick_s
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from streamscore.acquisition._montage import Channel, Montage, choose_rate
 from streamscore.acquisition._profiles import Profile, load_profile
-from streamscore.acquisition.files._montage import Channel, Montage, choose_rate
 from streamscore.acquisition.serial.decoders._catalogue import create_decoder, recognise
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import Chunk, Lead, LeadRequest

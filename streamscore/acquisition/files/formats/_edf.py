@@ -16,8 +16,8 @@ import edfio
 import numpy as np
 from numpy.typing import NDArray
 
+from streamscore.acquisition._montage import PIECE_SAMPLES, Channel, Montage, choose_rate
 from streamscore.acquisition.files._gaps import GapBudget
-from streamscore.acquisition.files._montage import PIECE_SAMPLES, Channel, Montage, choose_rate
 from streamscore.acquisition.files._warnings import warn_once
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from streamscore.acquisition.files._montage import PIECE_SAMPLES, Channel, Montage, choose_rate
+from streamscore.acquisition._montage import PIECE_SAMPLES, Channel, Montage, choose_rate
 from streamscore.acquisition.files.formats._edf import declared_band_hz
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError

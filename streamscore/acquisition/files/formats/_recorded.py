@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from streamscore.acquisition._montage import Channel, Montage
 from streamscore.acquisition._units import factor_to_microvolts
-from streamscore.acquisition.files._montage import Channel, Montage
 from streamscore.core._lead import Chunk, LeadRequest
 from streamscore.storage._recording import Recording
 

@@ -7,7 +7,7 @@ from itertools import repeat
 from pathlib import Path
 from typing import Any
 
-from streamscore.acquisition.files._montage import Channel, Montage, choose_rate
+from streamscore.acquisition._montage import Channel, Montage, choose_rate
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import Chunk, Lead, LeadRequest

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from streamscore.acquisition._channels import find_channel
-from streamscore.acquisition.files._montage import Channel, Montage
+from streamscore.acquisition._montage import Channel, Montage
 from streamscore.acquisition.files._stamped import settle_rate, unix_start, with_gaps
 from streamscore.acquisition.files._warnings import warn_once
 from streamscore.acquisition.files.formats._xdf_pieces import Stream, list_streams, read_blocks

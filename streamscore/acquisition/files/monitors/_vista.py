@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamscore.acquisition.files._montage import PIECE_SAMPLES, Channel, Montage, choose_rate
+from streamscore.acquisition._montage import PIECE_SAMPLES, Channel, Montage, choose_rate
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import Chunk, Lead, LeadRequest

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamscore.acquisition._montage import PIECE_SAMPLES, Channel, Montage, choose_rate
 from streamscore.acquisition.files._gaps import MAX_TOTAL_GAP_S
-from streamscore.acquisition.files._montage import PIECE_SAMPLES, Channel, Montage, choose_rate
 from streamscore.acquisition.files._stamped import unix_start
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError

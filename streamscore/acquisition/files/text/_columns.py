@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from streamscore.acquisition._montage import Channel
 from streamscore.acquisition._units import microvolts_in
-from streamscore.acquisition.files._montage import Channel
 from streamscore.acquisition.files._stamped import unix_start
 from streamscore.acquisition.files.text._counter import Counter, find_counter
 from streamscore.acquisition.files.text._devices import Device, find_device

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamscore.acquisition.files._montage import Montage
+from streamscore.acquisition._montage import Montage
 from streamscore.acquisition.files.text._devices import Device
 from streamscore.core._arrays import Floats
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamscore.acquisition._montage import PIECE_SAMPLES
 from streamscore.acquisition.files._gaps import GapBudget
-from streamscore.acquisition.files._montage import PIECE_SAMPLES
 from streamscore.core._arrays import Floats, Integers
 
 # With more rows to a number, it may be a stamp in whole seconds.

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
+from streamscore.acquisition._montage import Montage
 from streamscore.acquisition.files._gaps import GapBudget
-from streamscore.acquisition.files._montage import Montage
 from streamscore.acquisition.files._stamped import (
     USUAL_RATES_HZ,
     settle_rate,

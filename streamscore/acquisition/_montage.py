@@ -1,11 +1,12 @@
-"""What every file format shares: from its channels and the user's request to chunks in microvolts."""
+"""What files and live sources share: from their channels and the user's request to a lead in microvolts."""
 
 import logging
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamscore.acquisition._channels import choose_lead, find_channel
 from streamscore.acquisition._electrodes import choose_electrodes
@@ -23,7 +24,7 @@ FLAGS = -1
 class Channel(NamedTuple):
     """``rate_hz`` matters only in formats whose channels can differ in it.
 
-    ``may_be_eeg`` is false where the file says otherwise. Such a channel is used only if it is asked for.
+    ``may_be_eeg`` is false where the source says otherwise. Such a channel is used only if it is asked for.
     """
 
     label: str
@@ -33,15 +34,29 @@ class Channel(NamedTuple):
 
 
 class Montage:
-    """The lead, its electrodes and the auxiliary channels. A reader supplies those at ``positions``."""
+    """The lead, its electrodes and the auxiliary channels, which are made of those at ``positions``.
+
+    ``defaults`` are the device's own leads, and ``fallback`` those to take where the names suggest none.
+    """
 
     def __init__(
-        self, channels: Sequence[Channel], request: LeadRequest, *, source: str, defaults: Sequence[str] = ()
+        self,
+        channels: Sequence[Channel],
+        request: LeadRequest,
+        *,
+        source: str,
+        defaults: Sequence[str] = (),
+        fallback: Sequence[str] = (),
+        announce: bool = True,
     ) -> None:
-        labels = [channel.label for channel in channels]
+        self.labels = labels = [channel.label for channel in channels]
         self._channels = channels
         unfit = [position for position, channel in enumerate(channels) if not channel.may_be_eeg]
-        self.lead = choose_lead(labels, request.channel, source=source, defaults=defaults, unfit=unfit)
+        self.lead = choose_lead(
+            labels, request.channel, source=source, defaults=defaults, fallback=fallback, unfit=unfit
+        )
+        if announce and request.channel is None and len(labels) > 1:
+            _log.info("Using the lead %s of %s; --channel chooses another.", self.lead.label, source)
         self._auxiliary = {
             role: find_channel(labels, name, source=source, option=f"--{role}")
             for role, name in request.auxiliary.items()
@@ -61,6 +76,32 @@ class Montage:
             index: factor_to_microvolts(channels[index].unit, request, channel=labels[index])
             for index in self.positions
         }
+        electrodes = [Derivation("", position) for position in self.electrode_positions]
+        self.derivations = (self.lead, *self._auxiliary.values(), *electrodes)
+        # ``apply`` takes the derivations' columns, one to spare, and then their references, all in one step.
+        taken = [each.position for each in (*self.derivations, self.lead)]
+        self._differences = []
+        for column, (_, _, reference) in enumerate(self.derivations):
+            if reference is not None:
+                self._differences.append((column, len(taken)))
+                taken.append(reference)
+        self._taken, self._taken_factors = np.array(taken), np.array([self._factors[each] for each in taken])
+
+    def apply(self, rows: NDArray[Any], *, spare_column: bool = False) -> Floats:
+        """A column for each derivation, from rows of all channels. The caller fills the spare column."""
+        # A signalling NaN or an infinity is a bad sample, for the quality check to name.
+        with np.errstate(all="ignore"):
+            picked: Floats = rows.take(self._taken, axis=1) * self._taken_factors
+            for column, reference_column in self._differences:
+                picked[:, column] -= picked[:, reference_column]
+        return picked[:, : len(self.derivations) + spare_column]
+
+    def contact_flags(self, *, is_off_head: bool, poor_positions: Collection[int]) -> int:
+        """A device's warnings, about itself and about some of its channels, as ``Chunk.contact_flags``."""
+        if self.electrodes is None:
+            return is_off_head or self.lead.position in poor_positions
+        columns = enumerate(self.electrode_positions)
+        return is_off_head | sum(2 << column for column, position in columns if position in poor_positions)
 
     def chunks(self, pieces: Iterator[Mapping[int, Floats] | int]) -> Iterator[Chunk]:
         """A piece is the next numbers of each position, or a count of lost samples of the lead.
