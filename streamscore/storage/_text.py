@@ -113,6 +113,11 @@ def escape_controls(text: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
+def escape_lines(text: str) -> str:
+    """The same for a message that may have several lines."""
+    return "\n".join(map(escape_controls, text.split("\n")))
+
+
 def _open(path: Path) -> io.TextIOWrapper:
     encoding = _detect_encoding(read_head(path, _HEAD_BYTES), path)
     errors = _LEGACY_FALLBACK if encoding == "utf-8-sig" else "replace"
