@@ -1,16 +1,24 @@
-"""What someone at the bedside can ask of a running bed."""
+"""What someone can ask of a running bed."""
 
 import re
-from dataclasses import dataclass
-from datetime import time
+import uuid
+from dataclasses import dataclass, field
+from datetime import datetime, time
 from typing import NamedTuple
 
 from streamscore.core._errors import StreamscoreError
+from streamscore.core._messages import Payload
 
-KINDS = ("new_patient", "pause", "resume", "note", "acknowledge", "silence", "wake_window", "stop_alarm")
+KINDS = (
+    *("new_patient", "pause", "resume", "note", "acknowledge", "silence", "wake_window", "stop_alarm"),
+    "withdraw",
+)
 MAX_TEXT_LETTERS = 200
 MAX_SILENCE_S = 3600
 
+_MAX_ID_LETTERS = 100
+# Persian, the scripts of India and emoji need these, although they print nothing.
+_JOINERS = "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}"
 _LONGEST_WINDOW_MIN = 180
 _CLOCK = r"([01]?[0-9]|2[0-3])[:.]([0-5][0-9])"
 _WINDOW = re.compile(rf"(?:{_CLOCK} ?[-\N{{EN DASH}}] ?)?{_CLOCK}")
@@ -52,30 +60,67 @@ def parse_wake_window(text: str, *, name: str = "--wake-window") -> WakeWindow |
 
 def one_line(text: str) -> str:
     """Someone's words without line breaks, or control characters that a terminal would obey."""
-    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+    kept = "".join(letter if letter.isprintable() or letter in _JOINERS else " " for letter in text)
+    return " ".join(word for word in kept.split() if word.strip(_JOINERS))
+
+
+def new_id() -> str:
+    return uuid.uuid4().hex
+
+
+class NotConfirmedError(StreamscoreError):
+    """The action is not known to be stored. Sending it again, with the same id, is safe."""
 
 
 @dataclass(frozen=True)
 class Action:
-    """Making one raises ``StreamscoreError`` for whatever a bed could not carry out.
+    """Making one raises ``StreamscoreError`` for whatever no bed could carry out.
 
     ``text`` is a ``note``'s words, the alert to ``acknowledge`` (none for all), the seconds of ``silence``
-    (0 ends it), or the ``wake_window``. The other kinds need none.
+    (0 ends it), the ``wake_window``, or the id of the note or night to ``withdraw``. The other kinds need
+    none. ``time`` puts a note into the past. With ``stay``, the action is refused once that stay is over.
     """
 
     kind: str
     text: str = ""
+    id: str = field(default_factory=new_id)
+    time: datetime | None = None
+    stay: str | None = None
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
             raise StreamscoreError(f"There is no such action: the actions are {', '.join(KINDS)}.")
         if not isinstance(self.text, str) or len(self.text) > MAX_TEXT_LETTERS:
             raise StreamscoreError(f"An action takes a text of up to {MAX_TEXT_LETTERS} characters.")
-        text = one_line(self.text)
-        if self.kind == "note" and not text:
-            raise StreamscoreError("A note needs some words.")
-        if self.kind == "silence" and not (text.isdecimal() and int(text) <= MAX_SILENCE_S):
-            raise StreamscoreError(f"Silence lasts from 0 to {MAX_SILENCE_S} whole seconds, not {text!r}.")
-        if self.kind == "wake_window":
-            text = str(parse_wake_window(text, name="The wake window") or "off")
-        object.__setattr__(self, "text", text)
+        if not (isinstance(self.id, str) and self.id.isprintable() and 0 < len(self.id) <= _MAX_ID_LETTERS):
+            raise StreamscoreError(f"An action's id is a text of up to {_MAX_ID_LETTERS} characters.")
+        if self.time and self.kind != "note":
+            raise StreamscoreError("Only a note can be given a time.")
+        object.__setattr__(self, "text", _tidy(self.kind, self.text))
+
+    @classmethod
+    def from_json(cls, fields: Payload) -> "Action":
+        """From the object that HTTP and MQTT carry. A time without a zone is on this computer's clock."""
+        given = {key: fields[key] for key in ("text", "id", "stay") if fields.get(key) is not None}
+        if fields.get("time") is not None:
+            try:
+                given["time"] = datetime.fromisoformat(fields["time"]).astimezone()
+            except (ValueError, TypeError, OverflowError, OSError):
+                raise StreamscoreError("A note's time is written as in 2026-12-21T22:40.") from None
+        return cls(fields.get("kind", ""), **given)
+
+
+def _tidy(kind: str, text: str) -> str:
+    if kind == "withdraw" and not text:
+        raise StreamscoreError("Give the id of the note or night to withdraw as the text.")
+    if kind == "withdraw":
+        return text
+    text = one_line(text)
+    if kind == "note" and not text:
+        raise StreamscoreError("A note needs some words.")
+    if kind == "silence" and not (text.isdecimal() and int(text) <= MAX_SILENCE_S):
+        raise StreamscoreError(f"Silence lasts from 0 to {MAX_SILENCE_S} whole seconds, not {text!r}.")
+    if kind == "wake_window":
+        return str(parse_wake_window(text, name="The wake window") or "off")
+    # A new patient's name, if someone typed it, must not end in the last one's recording.
+    return "" if kind == "new_patient" else text
