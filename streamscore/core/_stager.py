@@ -1,6 +1,6 @@
 """What a sleep model provides to plug into the scorer, and what a method provides to be fitted."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +8,10 @@ from typing import Literal, NamedTuple, Protocol
 
 from streamscore.core._arrays import Floats
 from streamscore.core._feature_set import FeatureSet
+
+# A model may have ``margins``. For the decisions "live", "revised" and "whole_night", they give each of a
+# night's figures two offsets, which lead from the model's value to the ends of the figure's likely range.
+ModelMargins = Mapping[str, Mapping[str, Sequence[float]]]
 
 
 class Verdict(NamedTuple):
@@ -65,12 +69,14 @@ class LabelledNight:
 
     An epoch with a bad signal is a row of NaN, and a feature that a table lacks is a column of NaN.
     A stage is one of ``STAGES``, "MT" for movement time, "S" for unspecified sleep, or None if unscored.
+    ``leads`` tells the epochs of one lead from those of another, if a device changed its lead.
     """
 
     subject: str
     name: str
     features: Floats
     stages: Sequence[str | None]
+    leads: Sequence[str | None] = ()
 
 
 class Method(Protocol):

@@ -1,10 +1,14 @@
 """Turns observations into messages by asking a model's stager."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from concurrent.futures import Executor
+
+import numpy as np
 
 from streamscore.core._arrays import Floats
 from streamscore.core._messages import EPOCH_S, LiveMessage, StageMessage
-from streamscore.core._stager import SleepModel, Verdict
+from streamscore.core._stager import SleepModel, Stager, Verdict
 from streamscore.sleep._epochs import Observation
 
 _TOO_EARLY = Verdict(None, note="waiting for the first 30 s")
@@ -17,7 +21,9 @@ class Decider:
     def __init__(self, model: SleepModel, background: Executor | None = None) -> None:
         self._name = model.name
         self._stages = model.stages
-        self._stager = model.start(background)
+        self._keeps_leads_apart = _keeps_leads_apart(model)
+        self._stagers: dict[str | None, Stager] = defaultdict(lambda: model.start(background))
+        self._stagers[None] = model.start(background)
 
     def decide(self, observation: Observation) -> StageMessage:
         """Judge the observation that closes an epoch."""
@@ -72,7 +78,23 @@ class Decider:
     def _classify(self, observation: Observation, *, provisional: bool) -> Verdict:
         if observation.features is None:
             return _TOO_EARLY if observation.quality == "ok" else Verdict(None, note=observation.note)
-        return self._stager.classify(observation.features, epoch=observation.epoch, provisional=provisional)
+        stager = self._stagers[observation.lead if self._keeps_leads_apart else None]
+        return stager.classify(observation.features, epoch=observation.epoch, provisional=provisional)
+
+
+def decide_whole_night(model: SleepModel, features: Floats, leads: Sequence[str | None]) -> Floats:
+    """The model's whole-night pass. ``leads`` has the lead of each epoch, or is empty if there is but one."""
+    if len(set(leads)) < 2 or not _keeps_leads_apart(model):
+        return model.whole_night(features)
+    probabilities = np.empty((len(features), len(model.stages)))
+    for lead in set(leads):
+        own = [each == lead for each in leads]
+        probabilities[own] = model.whole_night(features[own])
+    return probabilities
+
+
+def _keeps_leads_apart(model: SleepModel) -> bool:
+    return bool(getattr(model, "keeps_leads_apart", False))
 
 
 def name_probabilities(

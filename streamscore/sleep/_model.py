@@ -1,7 +1,7 @@
 """The default sleep model: experts vote, and a hidden Markov model steadies the result."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -12,7 +12,7 @@ from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._feature_set import FeatureSet
 from streamscore.core._messages import STAGES
-from streamscore.core._stager import Verdict
+from streamscore.core._stager import ModelMargins, Verdict
 from streamscore.features.sets._sleep import RESTORED_SLEEP_FEATURES, SLEEP_FEATURES
 from streamscore.sleep._context import WIDEST_LAYER, View, context_inputs
 from streamscore.sleep._network import Expert, Networks, Voter, count_votes, run_networks
@@ -23,14 +23,18 @@ from streamscore.storage._model_file import ModelFile, write_model_file
 LOOK_BACK = 4
 REVISION_LAG = 2
 OUTPUTS = (LOOK_BACK + 1) * len(STAGES)
-# A file of the second kind has ranged views, and undoes a declared high-pass. Earlier releases lack both.
-_FIRST_KIND, _SECOND_KIND = "sleep", "sleep-2"
+# A file of the second kind has ranged views, and undoes a declared high-pass. One of the third also keeps
+# leads apart. A release that lacks one of these refuses the file.
+_FIRST_KIND, _SECOND_KIND, _THIRD_KIND = "sleep", "sleep-2", "sleep-3"
 _NO_FEATURES = Verdict(None, note="the model's features are missing")
 
 
 @dataclass(frozen=True, kw_only=True)
 class ExpertModel:
-    """``temperature`` divides the logits. ``subjects`` are those that it was fitted on."""
+    """``temperature`` divides the logits. ``subjects`` are those that it was fitted on.
+
+    With ``keeps_leads_apart``, each lead of a device is judged by its own part of the night alone.
+    """
 
     name: str
     experts: tuple[Expert, ...]
@@ -40,6 +44,8 @@ class ExpertModel:
     mode: Literal["sleep"] = "sleep"
     stages: tuple[str, ...] = STAGES
     features: FeatureSet = SLEEP_FEATURES
+    keeps_leads_apart: bool = False
+    margins: ModelMargins = field(default_factory=dict)
 
     @cached_property
     def voters(self) -> list[Voter]:
@@ -69,8 +75,10 @@ class ExpertModel:
             "temperature": self.temperature,
             "subjects": self.subjects,
             "experts": [_describe(expert) for expert in self.experts],
+            **({"margins": self.margins} if self.margins else {}),
         }
         kind = _SECOND_KIND if self.experts[0].view.ranged else _FIRST_KIND
+        kind = _THIRD_KIND if self.keeps_leads_apart else kind
         write_model_file(
             path,
             ModelFile(
@@ -149,7 +157,9 @@ def load(stored: ModelFile) -> ExpertModel:
         hmm=Hmm(affinity=stored.arrays["affinity"]),
         temperature=float(stored.settings["temperature"]),
         subjects=tuple(stored.settings["subjects"]),
-        features=RESTORED_SLEEP_FEATURES if stored.kind == _SECOND_KIND else SLEEP_FEATURES,
+        features=SLEEP_FEATURES if stored.kind == _FIRST_KIND else RESTORED_SLEEP_FEATURES,
+        keeps_leads_apart=stored.kind == _THIRD_KIND,
+        margins=stored.margins,
     )
 
 
@@ -166,7 +176,7 @@ def _load_expert(stored: ModelFile, settings: dict[str, Any]) -> Expert:
         logged=int(settings["logged"]),
         levels=int(settings["levels"]),
         tracked=int(settings["tracked"]),
-        ranged=stored.kind == _SECOND_KIND,
+        ranged=stored.kind != _FIRST_KIND,
     )
     networks = Networks(*(stored.arrays[f"{name}_{key}"] for key in Networks._fields))
     scaling = stored.arrays[f"{name}_scaling"]

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamscore.core._errors import StreamscoreError
+from streamscore.core._stager import ModelMargins
 from streamscore.storage._atomic import replace_atomically
 
 FORMAT = "streamscore-model"
@@ -29,6 +30,19 @@ class ModelFile:
     features: tuple[str, ...]
     settings: Mapping[str, Any]
     arrays: Mapping[str, NDArray[Any]]
+
+    @property
+    def margins(self) -> ModelMargins:
+        """What ``settings`` of any kind hold under "margins"."""
+        try:
+            return {
+                decisions: {key: (float(low), float(high)) for key, (low, high) in offsets.items()}
+                for decisions, offsets in self.settings.get("margins", {}).items()
+            }
+        except (AttributeError, TypeError, ValueError) as error:
+            raise StreamscoreError(
+                f"The margins of the model {self.name} are damaged: fit it again."
+            ) from error
 
 
 def write_model_file(path: Path, model: ModelFile) -> None:
