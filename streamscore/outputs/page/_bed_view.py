@@ -1,7 +1,7 @@
 """All that the page knows about one bed."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -10,8 +10,21 @@ import numpy as np
 
 from streamscore.core._actions import Action
 from streamscore.core._arrays import Floats
+from streamscore.core._entries import Entry
 from streamscore.core._lead import Chunk, Derivation, Lead
 from streamscore.core._messages import Mode, Payload, Status
+from streamscore.outputs._updates import (
+    BedState,
+    EntryAdded,
+    Published,
+    RecordingBegan,
+    RecordingRedated,
+    SignalArrived,
+    StandingBy,
+    StatusChanged,
+    StayRead,
+    Update,
+)
 from streamscore.outputs.page._decisions import text
 from streamscore.outputs.page._record import KEPT_S, Record
 from streamscore.outputs.page._spectrogram import Spectrogram
@@ -45,6 +58,8 @@ class BedView:
         self.bed = bed
         self.folder, self.since = folder, ""
         self.on_action: Callable[[Action], None] | None = None
+        self.carry_out: Callable[[Action], Awaitable[Entry]] | None = None
+        self.entries: list[Entry] = []
         self._on_watch: Callable[[bool], None] | None = None
         self._watchers = 0
         self._told: Payload = {}
@@ -61,6 +76,36 @@ class BedView:
     @property
     def mode(self) -> Mode:
         return self.record.mode
+
+    def take(self, update: Update) -> None:
+        match update:
+            case SignalArrived(chunk):
+                self.add_signal(chunk)
+            case Published(topic, payload, _, current):
+                self.publish(topic, payload, current=current)
+            case StatusChanged(status, problem):
+                self.set_status(status, problem)
+            case BedState():
+                self.set_state(
+                    {**vars(update), "alerts": None, **update.alerts, "alarm_ringing": update.ringing}
+                )
+            case EntryAdded(entry):
+                self.entries.append(entry)
+            case StayRead(stay, entries, folder):
+                if stay != self.since:
+                    self.record = Record(self.mode)
+                self.folder, self.since, self.entries = folder, stay, list(entries)
+            case RecordingBegan(header):
+                self.begin(
+                    recording=header.recording,
+                    started_at=header.started_at,
+                    lead=header.lead,
+                    model=header.model,
+                )
+            case RecordingRedated(header):
+                self.record.started_s = header.started_at.timestamp()
+            case StandingBy(lead):
+                self.stand_by(lead)
 
     def _connect(self, lead: Lead | None, *, standing_by: bool = False) -> None:
         self._lead, self._standing_by = lead, standing_by
@@ -186,7 +231,7 @@ class BedView:
             "has_signal": self._is_own,
             "has_history": self.folder is not None and self.mode == "sleep",
             "has_alarm": "wake_window" in self._told,
-            "takes_actions": self.on_action is not None,
+            "takes_actions": bool(self.carry_out or self.on_action),
             "simulated": self.record.simulated or bool(self._lead and self._lead.simulated),
         }
 
@@ -233,7 +278,7 @@ class BedView:
     @property
     def _is_own(self) -> bool:
         """False for a bed that is followed from a broker."""
-        return bool(self._lead or self._standing_by or self._told or self.on_action)
+        return bool(self._lead or self._standing_by or self._told or self.carry_out or self.on_action)
 
     @property
     def _flowing(self) -> bool:

@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from streamscore.core._actions import Action
+from streamscore.core._actions import Action, NotConfirmedError
 from streamscore.core._messages import Payload
 from streamscore.outputs.page._access import may_change
 from streamscore.outputs.page._bed_view import BedView
@@ -94,6 +94,12 @@ class _Site:
             raise web.HTTPBadRequest(text="Name the bed: /action?bed=NAME.")
         fields = await json_object(request)
         view = self._view(request)
+        if view.carry_out:
+            try:
+                await view.carry_out(Action.from_json(fields))
+            except NotConfirmedError as error:
+                raise web.HTTPServiceUnavailable(text=str(error)) from None
+            return web.Response(status=202)
         if view.on_action is None:
             raise web.HTTPForbidden(text="This page can only view this bed.")
         view.act(Action(fields.get("kind", ""), fields.get("text", "")))
