@@ -1,7 +1,7 @@
 """A fitted supervised method as a sleep model: live, on a whole night, and in a file."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,7 +12,7 @@ from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._feature_set import FeatureSet
 from streamscore.core._messages import STAGES
-from streamscore.core._stager import Stager, Verdict
+from streamscore.core._stager import ModelMargins, Stager, Verdict
 from streamscore.features._catalogue import select_features
 from streamscore.methods._classifiers import EpochClassifier
 from streamscore.methods._packing import pack, unpack
@@ -30,6 +30,7 @@ class FittedModel:
     classifier: EpochClassifier
     cleans_isolated_epochs: bool
     subjects: tuple[str, ...]
+    margins: ModelMargins = field(default_factory=dict)
     mode: Literal["sleep"] = "sleep"
 
     @property
@@ -65,6 +66,7 @@ class FittedModel:
             "classes": self.classes,
             "cleans_isolated_epochs": self.cleans_isolated_epochs,
             "subjects": self.subjects,
+            "margins": self.margins,
             "classifier": pack(self.classifier, arrays),
         }
         stored = ModelFile(
@@ -85,6 +87,7 @@ def load_fitted(stored: ModelFile) -> FittedModel:
             classifier=unpack(settings["classifier"], dict(stored.arrays)),
             cleans_isolated_epochs=bool(settings["cleans_isolated_epochs"]),
             subjects=tuple(settings["subjects"]),
+            margins=stored.margins,
         )
         if model.features.names != stored.features:
             raise ValueError("its features are not those of this release")

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 from zipfile import BadZipFile
 
 import numpy as np
@@ -17,24 +18,31 @@ _LIMIT_BYTES = 2 * 2**30
 _log = logging.getLogger(__name__)
 
 
-def cached_features(key: str, extract: Callable[[], Floats]) -> Floats:
+class Epochs(NamedTuple):
+    """A row of features for each epoch, and the lead that it was taken from."""
+
+    features: Floats
+    leads: list[str]
+
+
+def cached_features(key: str, extract: Callable[[], Epochs]) -> Epochs:
     """The features stored under ``key``, or else those of ``extract``. A damaged entry is made anew."""
     entry = user_cache_path("streamscore", appauthor=False) / "features-v1" / f"{key}.npz"
     # A zip archive carries a checksum, which a bare .npy file does not.
     with suppress(OSError, ValueError, EOFError, KeyError, BadZipFile), entry.open("rb") as file:
-        features: Floats = np.lib.npyio.NpzFile(file)["features"]
+        stored = np.lib.npyio.NpzFile(file)
         entry.touch()
-        return features
-    features = extract()
+        return Epochs(stored["features"], stored["leads"].tolist())
+    epochs = extract()
     try:
         entry.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with replace_atomically(entry) as file:
-            np.savez(file, features=features)
+            np.savez(file, features=epochs.features, leads=epochs.leads)
     except OSError as error:
         _log.warning("Features are not cached, as %s cannot be written: %s.", entry.parent, error.strerror)
     else:
         _drop_least_used(entry.parent)
-    return features
+    return epochs
 
 
 def _drop_least_used(folder: Path) -> None:

@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._feature_set import FeatureSet
 from streamscore.core._lead import LeadRequest, Signal
@@ -13,10 +15,10 @@ from streamscore.core._messages import EPOCH_S
 from streamscore.core._stager import LabelledNight
 from streamscore.labels._hypnograms import read_hypnogram
 from streamscore.labels._manifest import ManifestRow
-from streamscore.scoring._whole_signal import extract_night, open_signal
+from streamscore.scoring._whole_signal import observe_epochs, open_signal
 from streamscore.storage._corrections import Review, read_review
 from streamscore.storage._fingerprint import fingerprint
-from streamscore.training._feature_cache import cached_features
+from streamscore.training._feature_cache import Epochs, cached_features
 from streamscore.training._feature_table import read_feature_table
 
 
@@ -44,14 +46,21 @@ def load_night(
         request = replace(review.request, **given)
     signal = open_signal(row.files, request)
     key = fingerprint(row.path, request, features.name, features.names, features.auxiliary)
-    values_of = cache(lambda: cached_features(key, lambda: extract_night(signal, features)[0]))
+    epochs = cache(lambda: cached_features(key, lambda: _extract(signal, features)))
     if review is not None:
-        stages = review.labels(len(values_of()))
+        stages = review.labels(len(epochs().features))
     else:
-        stages = read_labels(row.labels, signal, stage_codes, count_epochs=lambda: len(values_of()))
-    values = values_of()
+        stages = read_labels(row.labels, signal, stage_codes, count_epochs=lambda: len(epochs().features))
+    values, leads = epochs()
     stages = stages[: len(values)] + [None] * (len(values) - len(stages))
-    return LabelledNight(subject=row.subject, name=row.path.name, features=values, stages=stages)
+    return LabelledNight(subject=row.subject, name=row.path.name, features=values, stages=stages, leads=leads)
+
+
+def _extract(signal: Signal, features: FeatureSet) -> Epochs:
+    observations = list(observe_epochs(signal, features))
+    bad = np.full(len(features.names), np.nan)
+    rows = np.array([bad if each.features is None else each.features for each in observations], np.float64)
+    return Epochs(rows, [each.lead or "" for each in observations])
 
 
 def read_labels(
@@ -74,7 +83,7 @@ def within_wake_margin(night: LabelledNight, margin_min: float | None) -> Labell
         return night
     margin = round(margin_min * 60 / EPOCH_S)
     kept = slice(max(asleep[0] - margin, 0), asleep[-1] + 1 + margin)
-    return replace(night, features=night.features[kept], stages=night.stages[kept])
+    return replace(night, features=night.features[kept], stages=night.stages[kept], leads=night.leads[kept])
 
 
 def _require_review(path: Path) -> Review:

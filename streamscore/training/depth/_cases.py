@@ -3,13 +3,13 @@
 import logging
 import re
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamscore.acquisition.files.monitors._index import own_index
+from streamscore.acquisition.files.monitors._index import MonitorIndex, own_index
+from streamscore.acquisition.files.monitors._reference import read_reference
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import LeadRequest, Signal
@@ -20,7 +20,6 @@ from streamscore.labels._manifest import ManifestRow
 from streamscore.scoring._whole_signal import open_signal
 from streamscore.signal._resampling import RATE_HZ
 from streamscore.signal._windows import WindowStream
-from streamscore.storage._table import read_table
 
 _log = logging.getLogger(__name__)
 
@@ -43,30 +42,17 @@ class Case:
 
 
 class ShownCase(NamedTuple):
-    """``shown`` has a row for each of ``SHOWN_KEYS`` and a column a second, with NaN for null."""
+    """``shown`` has a row for each of ``SHOWN_KEYS`` and a column a second, with NaN for null.
+
+    ``bis`` holds the values of the index that is called ``reference``.
+    """
 
     subject: str
     name: str
     shown: Floats
     times_s: Floats
     bis: Floats
-
-
-def read_bis(path: Path) -> tuple[Floats, Floats]:
-    """Times in seconds and values, in order of time. An empty or negative value means that none was shown."""
-    table = read_table(path, required=("time_s", "bis"))
-    times_s, bis = table.numbers("time_s"), table.numbers("bis")
-    shown = bis >= 0
-    for wrong, expected in (
-        (bis > 100, "a bis from 0 to 100 (leave the cell empty where the monitor showed none)"),
-        (shown & ~(np.isfinite(times_s) & (times_s >= 0)), "a time_s in seconds from the signal's start"),
-    ):
-        if wrong.any():
-            raise StreamscoreError(f"Line {table.rows[wrong.argmax()].line} of {path} needs {expected}.")
-    if not shown.any():
-        raise StreamscoreError(f"{path} holds no BIS value: fill in its bis column, or leave the case out.")
-    order = np.argsort(times_s[shown], kind="stable")
-    return times_s[shown][order], bis[shown][order]
+    reference: str = "BIS"
 
 
 def refuse_bis_labels(row: ManifestRow) -> None:
@@ -80,8 +66,8 @@ def refuse_bis_labels(row: ManifestRow) -> None:
             )
 
 
-def load_case(row: ManifestRow, request: LeadRequest) -> Case:
-    times_s, bis = _read_labels(row)
+def load_case(row: ManifestRow, request: LeadRequest, column: str | None = None) -> Case:
+    _, times_s, bis = _read_labels(row, column)
     signal = _open(row, request)
     lead = signal.lead
     stream = SecondStream(lead.rate_hz, generation=LATEST_GENERATION, lowpass_hz=lead.lowpass_hz)
@@ -104,9 +90,11 @@ def load_case(row: ManifestRow, request: LeadRequest) -> Case:
     )
 
 
-def show_case(row: ManifestRow, request: LeadRequest, model: DepthModel) -> ShownCase:
+def show_case(
+    row: ManifestRow, request: LeadRequest, model: DepthModel, column: str | None = None
+) -> ShownCase:
     """Score the case as ``score`` does."""
-    times_s, bis = _read_labels(row)
+    reference, times_s, bis = _read_labels(row, column)
     signal = _open(row, request)
     scorer = DepthScorer(signal.lead, model)
     messages = [message for chunk in signal.chunks() for message in scorer.push(chunk)] + scorer.flush()
@@ -116,7 +104,7 @@ def show_case(row: ManifestRow, request: LeadRequest, model: DepthModel) -> Show
         [[getattr(message, key) for message in messages] for key in SHOWN_KEYS], dtype=np.float64
     )
     within = _within(row, times_s, len(messages))
-    return ShownCase(row.subject, row.path.name, shown, times_s[within], bis[within])
+    return ShownCase(row.subject, row.path.name, shown, times_s[within], bis[within], reference)
 
 
 def _open(row: ManifestRow, request: LeadRequest) -> Signal:
@@ -124,11 +112,11 @@ def _open(row: ManifestRow, request: LeadRequest) -> Signal:
     return open_signal(row.files, replace(request, channel=row.channel or request.channel))
 
 
-def _read_labels(row: ManifestRow) -> tuple[Floats, Floats]:
-    if row.labels is not None and row.labels.suffix.lower() not in (".vital", ".spa"):
-        return read_bis(row.labels)
-    if index := own_index(row.labels or row.path):
-        return index.times_s, index.values
+def _read_labels(row: ManifestRow, column: str | None) -> MonitorIndex:
+    if row.labels is not None:
+        return read_reference(row.labels, column)
+    if index := own_index(row.path):
+        return index
     raise StreamscoreError(
         f"The manifest gives no labels for {row.path}, and it holds no index of its monitor: --mode "
         "anesthesia needs a table with the columns time_s and bis for each such recording."

@@ -1,6 +1,6 @@
 """``evaluate`` in anesthesia mode."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,21 +14,30 @@ from streamscore.training.depth._metrics import agreement_with_bis
 
 BIS_LAG_S = 20
 _BASELINES = SHOWN_KEYS[1:]
+_HEADER = f"{'':<24}{'r':>7}{'MAE':>7}{'Pk':>7}{'bias':>7}{'95% limits':>17}{'shown':>8}"
+_NOTICE = "For research and teaching. The index is not BIS, and must not guide dosing."
 
 
 def evaluate_cases(cases: Sequence[ShownCase]) -> dict[str, Any]:
     """Figures at the top level pair each BIS value with the index shown ``bis_lag_s`` before it."""
+    references = sorted({case.reference for case in cases})
+    if len(references) > 1:
+        raise StreamscoreError(
+            f"The cases have different references ({', '.join(references)}), which cannot be pooled: judge "
+            "each kind in a manifest of its own, or name one with --reference-column."
+        )
     lagged = [_pair(case, BIS_LAG_S) for case in cases]
     bis, index, *baselines = np.hstack(lagged)
     if not len(bis):
         raise StreamscoreError(
-            f"No BIS value lies more than {BIS_LAG_S} s into its signal: check the labels' time_s column."
+            f"No reference value lies more than {BIS_LAG_S} s into its signal: check the labels' time_s."
         )
     unshifted = np.hstack([_pair(case, 0) for case in cases])
     return {
         "mode": "anesthesia",
         "notice": DepthMessage.notice,
         "subjects": len({case.subject for case in cases}),
+        "reference": references[0],
         "values": len(bis),
         "bis_lag_s": BIS_LAG_S,
         **agreement_with_bis(index, bis),
@@ -56,11 +65,13 @@ def describe_depth(result: dict[str, Any]) -> str:
         if "model" in result
         else f"Subjects held out in {result['folds']} folds"
     )
+    reference = result["reference"]
     lines = [
-        f"{judged}: {result['values']:,} BIS values of {len(result['cases'])} case(s).",
-        f"BIS trails the signal, so each value is paired with what was shown {result['bis_lag_s']} s before.",
+        f"{judged}: {result['values']:,} {reference} values of {len(result['cases'])} case(s).",
+        f"Monitors trail the signal, so each is paired with what was shown {result['bis_lag_s']} s before.",
+        *_scale_note(reference),
         "",
-        f"{'':<24}{'r':>7}{'MAE':>7}{'Pk':>7}{'bias':>7}{'95% limits':>17}{'shown':>8}",
+        _HEADER,
         _line("index", result),
         _line("index, with no shift", result["unshifted"]),
         _line("beta ratio *", result["baselines"]["beta_ratio"]),
@@ -68,10 +79,23 @@ def describe_depth(result: dict[str, Any]) -> str:
         "",
         *(_line(printable(case["name"], 20), case) for case in result["cases"]),
         "",
-        "* Put on BIS's scale by the straight line that fits these very values best.",
-        "For research and teaching. The index is not BIS, and must not guide dosing.",
+        "* Put on the reference's scale by the straight line that fits these very values best.",
+        _NOTICE,
     ]
     return "\n".join(lines)
+
+
+def compare_depth(results: Mapping[str, dict[str, Any]]) -> str:
+    """One table of several models, by their titles."""
+    reference = next(iter(results.values()))["reference"]
+    rows = [_line(title[:21] + " *" * result["optimistic"], result) for title, result in results.items()]
+    seen = ["* OPTIMISTIC: fitted on subjects that it is judged on."]
+    notes = [*_scale_note(reference), *seen * any(each["optimistic"] for each in results.values()), _NOTICE]
+    return "\n".join([f"Agreement with {reference}:", "", _HEADER, *rows, "", *notes])
+
+
+def _scale_note(reference: str) -> list[str]:
+    return [] if reference == "BIS" else [f"{reference} may not be on BIS's scale: judge by r and Pk."]
 
 
 def _line(title: str, figures: dict[str, Any]) -> str:

@@ -1,6 +1,6 @@
 """Decides labelled nights as a live run would, and sums up how well the decisions agree."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,9 +8,9 @@ import numpy as np
 
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import EPOCH_S, STAGES, Quality
-from streamscore.core._stager import LabelledNight, SleepModel
+from streamscore.core._stager import LabelledNight, ModelMargins, SleepModel
 from streamscore.scoring._whole_signal import prefers_whole_night
-from streamscore.sleep._decisions import Decider, name_probabilities
+from streamscore.sleep._decisions import Decider, decide_whole_night, name_probabilities
 from streamscore.sleep._epochs import Observation
 from streamscore.training.evaluation._metrics import (
     agreement,
@@ -21,7 +21,6 @@ from streamscore.training.evaluation._metrics import (
 )
 from streamscore.training.evaluation._night_figures import (
     ComparedNight,
-    Margins,
     compare_figures,
     measure_margins,
     nest,
@@ -60,7 +59,7 @@ class DecidedNight:
     probabilities: Sequence[dict[str, float] | None]
     headline: str = "live"
     lacking: int = 0
-    margins: Mapping[str, Margins] = field(default_factory=dict)
+    margins: ModelMargins = field(default_factory=dict)
 
 
 def decide_night(night: LabelledNight, model: SleepModel) -> DecidedNight:
@@ -70,11 +69,13 @@ def decide_night(night: LabelledNight, model: SleepModel) -> DecidedNight:
     for epoch, is_bad in enumerate(missing.all(axis=1).flat):
         quality: Quality = "gap" if is_bad else "ok"
         features = None if is_bad else night.features[epoch]
-        messages.append(decider.decide(Observation((epoch + 1) * EPOCH_S, quality, quality, features)))
+        lead = night.leads[epoch] if night.leads else None
+        messages.append(decider.decide(Observation((epoch + 1) * EPOCH_S, quality, quality, features, lead)))
     revisions = {
         message.revised["epoch"]: message.revised["stage"] for message in messages if message.revised
     }
-    hindsight = [name_probabilities(row, model.stages) for row in model.whole_night(night.features)]
+    rows = decide_whole_night(model, night.features, night.leads)
+    hindsight = [name_probabilities(row, model.stages) for row in rows]
     in_hindsight = prefers_whole_night(model)
     return DecidedNight(
         subject=night.subject,
@@ -93,7 +94,7 @@ def decide_night(night: LabelledNight, model: SleepModel) -> DecidedNight:
     )
 
 
-def margins_of(held_out: Sequence[DecidedNight]) -> dict[str, Margins]:
+def margins_of(held_out: Sequence[DecidedNight]) -> ModelMargins:
     """What a model file stores: the margins of each of ``PASSES``, or none if the nights are too few."""
     measured = {
         name: measure_margins((night.labels, getattr(night, name)) for night in held_out) for name in PASSES

@@ -9,10 +9,10 @@ from support.commands import json_lines
 from support.depth import operation, shipped_model
 from support.labelled_nights import call_cli, write_edf
 
+from streamscore.acquisition.files.monitors._reference import read_reference
 from streamscore.batch._study import Study
 from streamscore.core._errors import StreamscoreError
 from streamscore.scoring._models import load_model
-from streamscore.training.depth._cases import read_bis
 from streamscore.training.depth._metrics import agreement_with_bis, prediction_probability
 
 
@@ -63,7 +63,7 @@ def test_evaluate_judges_the_very_index_that_score_prints(manifest):
         call_cli("score", manifest.with_name("a.edf"), "--mode", "anesthesia", "--json").stdout
     )
     shown = {message["time_s"]: message["index"] for message in messages}
-    pairs = zip(*read_bis(manifest.with_name("a.csv")), strict=True)
+    pairs = zip(*read_reference(manifest.with_name("a.csv"))[1:], strict=True)
     errors = [shown[time_s - 20] - bis for time_s, bis in pairs if time_s > 20]
     assert result["cases"][0]["mae"] == pytest.approx(np.abs(errors).mean(), abs=1e-4)
     text = call_cli("evaluate", manifest, "--mode", "anesthesia").stdout
@@ -112,7 +112,7 @@ def test_a_files_declared_low_pass_is_passed_on(tmp_path):
 )
 def test_labels_are_read_as_people_save_them(tmp_path, content):
     (tmp_path / "bis.csv").write_bytes(content)
-    assert np.array_equal(read_bis(tmp_path / "bis.csv"), [[5, 15], [97.5, 40]])
+    assert np.array_equal(read_reference(tmp_path / "bis.csv")[1:], [[5, 15], [97.5, 40]])
 
 
 @pytest.mark.parametrize(
@@ -128,7 +128,7 @@ def test_labels_are_read_as_people_save_them(tmp_path, content):
 def test_wrong_labels_are_refused(tmp_path, text, complaint):
     (tmp_path / "bis.csv").write_text(text)
     with pytest.raises(StreamscoreError, match=complaint):
-        read_bis(tmp_path / "bis.csv")
+        read_reference(tmp_path / "bis.csv")
 
 
 def test_prediction_probability_counts_ordered_pairs():
