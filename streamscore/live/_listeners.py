@@ -6,6 +6,7 @@ import os
 import socket
 from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack
+from pathlib import Path
 
 from streamscore.core._errors import StreamscoreError
 from streamscore.live._metrics import Reports
@@ -74,10 +75,13 @@ async def start_page(
     overview: bool,
     reports: Reports | None = None,
     worker_pids: Callable[[], Mapping[int, int]] = dict,
+    tls: tuple[Path | None, Path | None] = (None, None),
 ) -> None:
+    """``tls`` has the files of ``--http-cert`` and ``--http-key``."""
     # A ward's workers serve no page, and start sooner without the server's imports.
     from streamscore.live._monitoring import health_routes
     from streamscore.outputs.page._access import tokens_from_environment
+    from streamscore.outputs.page._http import tls_context
     from streamscore.outputs.page._server import serve_display
 
     host, port = (
@@ -88,7 +92,9 @@ async def start_page(
     routes, tokens = health_routes(reports, worker_pids), tokens_from_environment()
     try:
         url = await stack.enter_async_context(
-            serve_display(views, host=host, port=port, overview=overview, routes=routes, **tokens)
+            serve_display(
+                views, host=host, port=port, overview=overview, routes=routes, tls=tls_context(*tls), **tokens
+            )
         )
     except OSError as error:
         raise StreamscoreError(

@@ -1,6 +1,7 @@
 """Serves the bedside pages and the ward's overview."""
 
 import asyncio
+import ssl
 import time
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
@@ -29,6 +30,7 @@ async def serve_display(
     view_token: str | None = None,
     overview: bool = False,
     routes: Mapping[str, Handler] | None = None,
+    tls: ssl.SSLContext | None = None,
 ) -> AsyncIterator[str]:
     """Serve ``views``, which may gain and lose beds meanwhile, and yield the address.
 
@@ -37,7 +39,9 @@ async def serve_display(
     """
     site = _Site(views, overview=overview)
     every_route = [*site.routes(), *(web.get(path, handler) for path, handler in (routes or {}).items())]
-    async with serve(every_route, host=host, port=port, token=token, view_token=view_token) as address:
+    async with serve(
+        every_route, host=host, port=port, token=token, view_token=view_token, tls=tls
+    ) as address:
         try:
             yield address
         finally:

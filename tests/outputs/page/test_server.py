@@ -10,6 +10,7 @@ from aiohttp import web
 from support.beds import STARTED_AT, alerts, begun_view, live, stage, store_night, worked_view
 
 from streamscore import StreamscoreError
+from streamscore.outputs.page import _access
 from streamscore.outputs.page._bed_view import BedView
 from streamscore.outputs.page._server import serve_display
 
@@ -90,7 +91,8 @@ async def test_other_hosts_and_origins_are_refused():
 
 
 @on_a_loop
-async def test_a_token_guards_every_path():
+async def test_a_token_guards_every_path(monkeypatch):
+    monkeypatch.setattr(_access, "_LONGEST_DELAY_S", 0)
     async with served(token=TOKEN) as client:
         assert await statuses(client) == {401}
         assert await statuses(client, params={"token": "wrong"}) == {401}

@@ -17,6 +17,10 @@ _NUMBERS = (
     "emg_db",
     "signal_quality",
     "battery",
+    "alpha_power_db",
+    "total_power_db",
+    "median_frequency_hz",
+    "bursts_per_min",
 )
 _MOST_ALERTS = 6
 
