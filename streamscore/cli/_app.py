@@ -12,6 +12,7 @@ import typer
 
 from streamscore.cli.options._groups import with_groups_spread
 from streamscore.core._errors import StreamscoreError
+from streamscore.storage._text import escape_lines
 
 # Each is the function of that name in the module ``commands._<name>``.
 _COMMANDS = (
@@ -33,7 +34,15 @@ _COMMANDS = (
 )
 
 
+class _EscapedRecord(logging.LogRecord):
+    """Messages name files, and a terminal would obey the escape codes in such a name."""
+
+    def getMessage(self) -> str:  # noqa: N802 (the name is logging's)
+        return escape_lines(super().getMessage())
+
+
 def main() -> None:
+    logging.setLogRecordFactory(_EscapedRecord)
     logging.basicConfig(format="%(message)s", level=logging.ERROR)
     logging.getLogger("streamscore").setLevel(logging.INFO)
     # Every kernel is single-threaded, and idle BLAS threads cost start-up time and memory.
@@ -43,10 +52,10 @@ def main() -> None:
     try:
         _build_app(sys.argv[1:2])(prog_name="streamscore")
     except StreamscoreError as error:
-        sys.exit(f"Error: {error}")
+        sys.exit(escape_lines(f"Error: {error}"))
     except OSError as error:
         subject = f"{error.filename}: " if error.filename else ""
-        sys.exit(f"Error: {subject}{error.strerror or error}.")
+        sys.exit(escape_lines(f"Error: {subject}{error.strerror or error}."))
 
 
 def _build_app(first_argument: list[str]) -> typer.Typer:

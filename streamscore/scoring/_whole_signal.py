@@ -29,7 +29,7 @@ from streamscore.core._stager import SleepModel
 from streamscore.scoring._models import Model
 from streamscore.scoring._scorer import start_scorer
 from streamscore.signal._amplitude import require_microvolts
-from streamscore.sleep._decisions import name_probabilities
+from streamscore.sleep._decisions import decide_whole_night, name_probabilities
 from streamscore.sleep._epochs import EpochStream, Observation
 from streamscore.storage._recording import Recording
 
@@ -128,7 +128,8 @@ def _feature_rows(observations: Sequence[Observation], features: FeatureSet) -> 
 
 def _score_in_hindsight(signal: Signal, model: SleepModel) -> Iterator[StageMessage]:
     observations = list(observe_epochs(signal, model.features))
-    rows = model.whole_night(_feature_rows(observations, model.features))
+    leads = [observation.lead for observation in observations]
+    rows = decide_whole_night(model, _feature_rows(observations, model.features), leads)
     for row, observation in zip(rows, observations, strict=True):
         is_good = observation.quality == "ok"
         stage, probabilities = name_probabilities(row if is_good else None, model.stages)
