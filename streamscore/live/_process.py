@@ -5,12 +5,15 @@ import ctypes
 import signal
 import sys
 from collections.abc import Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, TypeVar
 
 _Result = TypeVar("_Result")
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
 _WANTED_OPEN_FILES = 65_536
+# aiomqtt connects on the loop's threads. Beds that wait for an absent broker must not take them all.
+_MOST_THREADS = 2048
 
 
 def exit_quietly_on_stop_signals() -> None:
@@ -22,10 +25,10 @@ def exit_quietly_on_stop_signals() -> None:
 def run_until_stopped(main: Callable[[asyncio.Event], Coroutine[Any, Any, _Result]]) -> _Result:
     """Run ``main(stopping)``. Ctrl-C or SIGTERM sets the event; a second one ends the process at once."""
     _allow_many_open_files()
-    _load_kernels_without_the_compiler()
     # The MQTT client needs a selector loop, which is not the default on Windows.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         loop, stopping = runner.get_loop(), asyncio.Event()
+        loop.set_default_executor(ThreadPoolExecutor(_MOST_THREADS))
 
         def stop(*_: object) -> None:
             for number in _STOP_SIGNALS:
@@ -52,26 +55,6 @@ async def _wake_for_signals() -> None:
     """Python handles a signal only when the main thread runs, and another thread may have received it."""
     while True:
         await asyncio.sleep(0.2)
-
-
-def _load_kernels_without_the_compiler() -> None:
-    """Before numba reads a cached kernel it imports all that it could compile, and SciPy's BLAS.
-
-    That takes 27 MB and half a second. Our kernels need only its runtime, and compiling imports the rest.
-    """
-    from numba.core.caching import Cache
-    from numba.core.runtime.nrt import rtsys
-
-    load_fully = Cache.load_overload
-
-    def load(cache: Any, signature: Any, context: Any) -> Any:
-        try:
-            rtsys.initialize(context)
-            return cache._load_overload(signature, context)
-        except (AttributeError, OSError):  # Another release of numba, or a fault that it knows how to treat.
-            return load_fully(cache, signature, context)
-
-    Cache.load_overload = load  # type: ignore[method-assign]
 
 
 def _allow_many_open_files() -> None:

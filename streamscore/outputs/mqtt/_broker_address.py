@@ -64,6 +64,15 @@ def parse_broker_url(url: str, *, ca_file: Path | None = None) -> BrokerAddress:
     return BrokerAddress(host=host, port=port, username=username, password=password, tls=tls, ca_file=ca_file)
 
 
+class _TlsSocket(ssl.SSLSocket):
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()  # paho would leave it open, on every attempt.
+            raise
+
+
 def _checking_context(ca_file: Path | None) -> ssl.SSLContext:
     try:
         context = ssl.create_default_context(cafile=ca_file)
@@ -74,4 +83,5 @@ def _checking_context(ca_file: Path | None) -> ssl.SSLContext:
     # Python 3.13 turned this on. It rejects an authority without the extension keyUsage, which is what
     # mosquitto's manual has its users make. The chain, the dates and the host name are still checked.
     context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    context.sslsocket_class = _TlsSocket
     return context

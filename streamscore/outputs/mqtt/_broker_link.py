@@ -9,7 +9,14 @@ from contextlib import suppress
 
 from streamscore.core._errors import StreamscoreError
 from streamscore.outputs.mqtt._broker_address import PASSWORD_VARIABLE, USERNAME_VARIABLE, BrokerAddress
-from streamscore.outputs.mqtt._connection import ClosedError, Connection, RefusedError, Will, connect
+from streamscore.outputs.mqtt._connection import (
+    ClosedError,
+    Connection,
+    Received,
+    RefusedError,
+    Will,
+    connect,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -46,10 +53,20 @@ class BrokerLink:
         self._refusal: str | None = None
         self._reported: str | None = None
         self._evictions = 0
+        self._listeners: dict[str, Callable[[bytes, bool], None]] = {}
 
     @property
     def connected(self) -> bool:
         return self.connection is not None
+
+    def subscribe(self, topic: str, listener: Callable[[bytes, bool], None]) -> None:
+        """Call ``listener(payload, retained)`` on the loop for each message of one topic, without wildcards.
+
+        The subscription is renewed on each connection. What was sent between two connections never arrives.
+        """
+        self._listeners[topic] = listener
+        if self.connection:
+            self._listen(self.connection, topic)
 
     async def await_first_attempt(self, *, may_refuse: bool = True) -> None:
         """Raise if the broker refuses us, which waiting will not mend. One that is down is no error."""
@@ -84,11 +101,25 @@ class BrokerLink:
         self.connection, self._reported = connection, None
         self._tried.set()
         try:
+            for topic in self._listeners:
+                self._listen(connection, topic)
             await self._session(connection)
-            connection.say_goodbye()
+            await connection.say_goodbye()
         finally:
             self.connection = None
             connection.abort()
+
+    def _listen(self, connection: Connection, topic: str) -> None:
+        def take(message: Received) -> None:
+            try:
+                self._listeners[topic](message.payload, message.retain)
+            except Exception:
+                logger.exception("%s: a message on %s could not be handled.", self._name, topic)
+
+        def warn() -> None:
+            logger.warning("%s: the broker does not let us read %s: allow it.", self._name, topic)
+
+        connection.listen(topic, take, warn)
 
     async def _note_loss(self, error: OSError, lasted_s: float) -> float:
         """Returns how long to stay away. Of two rivals, the first to be evicted twice gives way."""
@@ -123,7 +154,8 @@ class BrokerLink:
 
 async def _is_running(address: BrokerAddress) -> bool:
     try:
-        (await asyncio.wait_for(connect(address), _PROBE_PATIENCE_S)).say_goodbye()
+        probe = await asyncio.wait_for(connect(address), _PROBE_PATIENCE_S)
+        await probe.say_goodbye()
     except OSError as error:
         return isinstance(error, RefusedError)
     return True

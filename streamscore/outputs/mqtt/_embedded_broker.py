@@ -17,6 +17,7 @@ from amqtt.mqtt import packet as kinds
 from amqtt.mqtt import packet_class
 from amqtt.mqtt.connack import (
     CONNECTION_ACCEPTED,
+    IDENTIFIER_REJECTED,
     NOT_AUTHORIZED,
     UNACCEPTABLE_PROTOCOL_VERSION,
     ConnackPacket,
@@ -139,6 +140,10 @@ class _Client:
             return None
         if sign_in and not hmac.compare_digest(f"{hello.username}\0{hello.password}".encode(), sign_in):
             self._write(ConnackPacket.build(0, NOT_AUTHORIZED))
+            return None
+        # MQTT-3.1.3-8: a session without a name could never be resumed. amqtt makes one up for it.
+        if hello.payload.client_id_is_random and not hello.clean_session_flag:
+            self._write(ConnackPacket.build(0, IDENTIFIER_REJECTED))
             return None
         if hello.will_flag:
             self._will = _message(

@@ -74,6 +74,14 @@ def test_a_client_that_falls_silent_has_its_will_sent(address):
         wait_until(lambda: subscriber.texts("streamscore/will") == ["gone"])
 
 
+@pytest.mark.parametrize(("flags", "answer"), [(b"\0", 2), (b"\2", 0)])
+def test_a_client_without_a_name_needs_a_clean_session(address, flags, answer):
+    with socket.create_connection(("127.0.0.1", address.port)) as client:
+        client.sendall(b"\x10\x0c\0\4MQTT\4" + flags + b"\0\0\0\0")
+        assert client.recv(4) == bytes([0x20, 2, 0, answer])
+        assert not answer or client.recv(1) == b""
+
+
 def test_a_wrong_password_evicts_nobody(loop_thread, monkeypatch):
     monkeypatch.setenv("STREAMSCORE_MQTT_USERNAME", "nurse")
     monkeypatch.setenv("STREAMSCORE_MQTT_PASSWORD", "right")
