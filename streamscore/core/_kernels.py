@@ -14,22 +14,16 @@ _CACHE_LINE_BYTES = 64
 
 
 def kernel(*fastmath: str, allocates: bool = True) -> Decorator:
-    """A kernel that Python calls. One that makes no array but ``scratch`` is quicker to compile and load."""
-
-    def decorate(function: Callable[..., Any]) -> Any:
-        compiled = njit(  # type: ignore[call-overload]
-            cache=True,
-            nogil=True,
-            error_model="numpy",
-            fastmath=set(fastmath) or False,
-            no_cfunc_wrapper=True,
-            _nrt=allocates,
-        )(function)
-        if not allocates:
-            _load_without_the_compiler(compiled)
-        return compiled
-
-    return decorate
+    """A kernel that Python calls. One that makes no array but ``scratch`` is quicker to compile."""
+    decorator: Decorator = njit(  # type: ignore[call-overload]
+        cache=True,
+        nogil=True,
+        error_model="numpy",
+        fastmath=set(fastmath) or False,
+        no_cfunc_wrapper=True,
+        _nrt=allocates,
+    )
+    return decorator
 
 
 def subkernel(*fastmath: str, allocates: bool = True) -> Decorator:
@@ -73,20 +67,3 @@ def _lower_scratch(context: Any, builder: Any, signature: Any, values: Any) -> A
     stride = context.get_constant(types.intp, size)
     populate_array(array, data=data, shape=[values[0]], strides=[stride], itemsize=stride, meminfo=None)
     return array._getvalue()
-
-
-def _load_without_the_compiler(compiled: Any) -> None:
-    """Before numba reads a cached kernel, it imports all that it could compile, and builds its allocator.
-
-    That takes 50 MB and half a second. Compiling does both by itself.
-    """
-    cache: Any = getattr(compiled, "_cache", None)
-
-    def load(signature: Any, context: Any) -> Any:
-        try:
-            return cache._load_overload(signature, context)
-        except (AttributeError, OSError):  # Another release of numba, or a fault that it knows how to treat.
-            return type(cache).load_overload(cache, signature, context)
-
-    if cache is not None:
-        cache.load_overload = load
