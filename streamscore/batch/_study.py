@@ -1,15 +1,15 @@
 """The nights of some manifests, loaded and decided on workers, for `train` and `evaluate`."""
 
-import json
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from streamscore.batch._failures import Failures
-from streamscore.batch._receipts import ResultFolder, produce
+from streamscore.batch._kept import as_json, read_kept
+from streamscore.batch._receipts import Product, ResultFolder, Slot, produce
 from streamscore.batch._workers import Workers
 from streamscore.core._arrays import Integers
 from streamscore.core._errors import StreamscoreError
@@ -19,6 +19,7 @@ from streamscore.core._stager import LabelledNight
 from streamscore.depth._model import DepthModel
 from streamscore.labels._manifest import ManifestRow, parse_wake_margin, read_labelled
 from streamscore.outputs._progress import progress
+from streamscore.storage._fingerprint import fingerprint
 from streamscore.storage._text import escape_controls
 from streamscore.training._choices import MethodChoice, ModelChoice
 from streamscore.training._nights import load_night, within_wake_margin
@@ -27,8 +28,7 @@ from streamscore.training.evaluation._agreement import DecidedNight, decide_nigh
 from streamscore.training.evaluation._folds import Split, assign_folds, decide_fold, join_folds
 
 T = TypeVar("T")
-
-_NIGHT_FORMAT = {"format": "streamscore-decisions", "version": 1}
+Judged = TypeVar("Judged", DecidedNight, ShownCase)
 
 _log = logging.getLogger(__name__)
 
@@ -39,7 +39,8 @@ class Study:
     request: LeadRequest
     stage_codes: str | None
     failures: Failures
-    failed: list[Path] = field(default_factory=list)
+    reference_column: str | None = None
+    failed: list[ManifestRow] = field(default_factory=list)
 
     @classmethod
     def read(
@@ -50,6 +51,7 @@ class Study:
         *,
         absolute: bool = False,
         wake_margin: str | None = None,
+        reference_column: str | None = None,
     ) -> Self:
         """``absolute`` makes the paths hold in another working directory, as on a cluster."""
         rows = [row for path in manifests for row in read_labelled(path.absolute() if absolute else path)]
@@ -66,7 +68,14 @@ class Study:
                         f"{row.path} is listed for several subjects, so no split by subject holds it out."
                     ),
                 )
-        return cls(rows, request, stage_codes, Failures(len(rows)))
+        return cls(rows, request, stage_codes, Failures(len(rows)), reference_column)
+
+    def anew(self) -> Self:
+        """For another model: no row has failed yet, but what has been said is not said again."""
+        return replace(self, failures=Failures(len(self.rows), self.failures.told), failed=[])
+
+    def usable_rows(self) -> list[ManifestRow]:
+        return [row for row in self.rows if row not in self.failed]
 
     def files(self) -> list[Path]:
         return [path for row in self.rows for path in _files_of(row)]
@@ -78,43 +87,67 @@ class Study:
 
     def load_cases(self, workers: Workers) -> list[Case]:
         """The operations that could be read."""
-        tasks = [partial(load_case, row, self.request) for row in self.rows]
+        tasks = [partial(load_case, row, self.request, self.reference_column) for row in self.rows]
         return [case for _, case in self._for_each_row("Reading cases", tasks, workers)]
 
     def show_cases(self, models: Mapping[str, DepthModel], workers: Workers) -> list[ShownCase]:
         """Score each operation that has not failed yet, with its subject's model."""
-        rest = replace(self, rows=[row for row in self.rows if row.path not in self.failed])
-        tasks = [partial(show_case, row, self.request, models[row.subject]) for row in rest.rows]
+        rest = replace(self, rows=self.usable_rows())
+        tasks = [
+            partial(show_case, row, self.request, models[row.subject], self.reference_column)
+            for row in rest.rows
+        ]
         return [case for _, case in rest._for_each_row("Scoring cases", tasks, workers)]
 
-    def decide(self, model: ModelChoice, workers: Workers, out: Path | None) -> list[DecidedNight]:
-        """Decide each night with a fitted model. With ``out``, keep the decisions there and reuse them."""
-        tasks = [partial(_decide, model, row, self.request, self.stage_codes) for row in self.rows]
+    def decide(self, model: ModelChoice, workers: Workers, out: Path | None) -> list[Any]:
+        """Judge each night or case with a fitted model. With ``out``, keep the results and reuse them."""
+        options = (self.request, self.stage_codes, self.reference_column)
+        tasks = [partial(_decide, model, row, *options) for row in self.rows]
         if out is None:
-            return [night for _, night in self._for_each_row("Scoring nights", tasks, workers)]
-        folder = ResultFolder(out, ".json")
-        slots = [
-            folder.slot(row.path, f"{row.subject}|{row.channel}|{row.labels and row.labels.resolve()}")
-            for row in self.rows
-        ]
-        options = (model, self.request, self.stage_codes)
+            return [result for _, result in self._for_each_row("Scoring", tasks, workers)]
+        slots = self._slots(out)
         kept_tasks = [
             partial(
                 produce,
-                partial(_as_json, task),
-                (*options, row.path.name, row.wake_margin_min, *_files_of(row)),
+                partial(_decide_as_json, task),
+                (model, *options, row.path.name, row.wake_margin_min, *_files_of(row)),
                 slot.finished,
             )
             for task, row, slot in zip(tasks, self.rows, slots, strict=True)
         ]
-        nights, skipped = [], 0
-        for index, product in self._for_each_row("Scoring nights", kept_tasks, workers):
+        results, skipped = [], 0
+        for index, product in self._for_each_row("Scoring", kept_tasks, workers):
             slots[index].store(product)
             skipped += product.text is None
-            stored = json.loads(slots[index].path.read_bytes())
-            nights.append(DecidedNight(**{key: stored[key] for key in stored if key not in _NIGHT_FORMAT}))
-        _log.info("%s: %d written, %d skipped as already finished.", out, len(nights) - skipped, skipped)
-        return nights
+            results.append(read_kept(slots[index].path))
+        _log.info("%s: %d written, %d skipped as already finished.", out, len(results) - skipped, skipped)
+        return results
+
+    def keep_held_out(
+        self, hold_out: Callable[[], list[Judged]], recipe: object, out: Path | None
+    ) -> list[Judged]:
+        """With ``out``, keep the results of folds. Each depends on all rows, so all are reused or none."""
+        if out is None:
+            return hold_out()
+        slots = self._slots(out)
+        options = (self.request, self.stage_codes, self.reference_column)
+        current = fingerprint(recipe, *options, self.rows, *self.files())
+        if all(slot.finished == current for slot in slots):
+            _log.info("%s: 0 written, %d skipped as already finished.", out, len(slots))
+            return [read_kept(slot.path) for slot in slots]
+        results = hold_out()
+        usable = [slot for slot, row in zip(slots, self.rows, strict=True) if row not in self.failed]
+        for slot, result in zip(usable, results, strict=True):
+            slot.store(Product(current, as_json(result)))
+        _log.info("%s: %d written.", out, len(results))
+        return results
+
+    def _slots(self, out: Path) -> list[Slot]:
+        folder = ResultFolder(out, ".json")
+        return [
+            folder.slot(row.path, f"{row.subject}|{row.channel}|{row.labels and row.labels.resolve()}")
+            for row in self.rows
+        ]
 
     def _for_each_row(
         self, activity: str, tasks: Sequence[Callable[[], T]], workers: Workers
@@ -123,7 +156,7 @@ class Study:
             for index, outcome in enumerate(workers.run(tasks)):
                 value = self.failures.note(self.rows[index].path, outcome)
                 if value is None:
-                    self.failed.append(self.rows[index].path)
+                    self.failed.append(self.rows[index])
                 else:
                     yield index, value
                 advance()
@@ -160,13 +193,17 @@ def _night(row: ManifestRow, features: FeatureSet, request: LeadRequest, codes: 
     return within_wake_margin(load_night(row, features, request, stage_codes=codes), row.wake_margin_min)
 
 
-def _decide(choice: ModelChoice, row: ManifestRow, request: LeadRequest, codes: str | None) -> DecidedNight:
-    model = choice.load_sleep_model()
+def _decide(
+    choice: ModelChoice, row: ManifestRow, request: LeadRequest, codes: str | None, column: str | None
+) -> DecidedNight | ShownCase:
+    model = choice.load()
+    if model.mode == "anesthesia":
+        return show_case(row, request, model, column)
     return decide_night(_night(row, model.features, request, codes), model)
 
 
-def _as_json(decide: Callable[[], DecidedNight]) -> str:
-    return json.dumps({**_NIGHT_FORMAT, **vars(decide())}, allow_nan=False) + "\n"
+def _decide_as_json(decide: Callable[[], DecidedNight | ShownCase]) -> str:
+    return as_json(decide())
 
 
 def _decide_fold(

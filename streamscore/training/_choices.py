@@ -1,5 +1,6 @@
 """The user's choice of a model or a method, small enough to send to a worker, which builds its own."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -24,6 +25,11 @@ class ModelChoice:
 
     def load(self) -> Model:
         return _load(self)
+
+    def fitted_on(self, subjects: Iterable[str]) -> list[str]:
+        """Those of ``subjects`` whose names the model's file lists."""
+        seen = {subject.casefold() for subject in getattr(self.load(), "subjects", ())}
+        return sorted({subject for subject in subjects if subject.casefold() in seen})
 
     def load_sleep_model(self) -> SleepModel:
         model = self.load()

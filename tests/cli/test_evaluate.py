@@ -1,6 +1,7 @@
 import json
 
 import pytest
+from support.browser import fits_a_phone
 from support.commands import json_lines
 from support.labelled_nights import STAGES, call_cli, night_samples, write_edf, write_study
 
@@ -67,6 +68,77 @@ def test_finished_nights_are_skipped_until_their_labels_change(manifest, tmp_pat
     assert "1 written, 2 skipped" in call_cli(*arguments).stderr
 
 
+def test_held_out_decisions_are_kept_until_any_night_changes(manifest, tmp_path):
+    arguments = ("evaluate", manifest, "--method", "gunes-tree", "--json", "--out", tmp_path / "out")
+    first, second = call_cli(*arguments), call_cli(*arguments)
+    assert json.loads(first.stdout) == json.loads(second.stdout)
+    assert "0 written, 3 skipped" in second.stderr
+    kept = json.loads((tmp_path / "out" / "bo.json").read_text())
+    hits = [label == stage for label, stage in zip(kept["labels"], kept["live"], strict=True)]
+    assert sum(hits) / len(hits) == json.loads(first.stdout)["nights"][1]["accuracy"]
+    (manifest.parent / "bo.txt").write_text("W\nN2\n" * (len(STAGES) // 2))
+    assert "3 written" in call_cli(*arguments).stderr
+
+
+def test_night_figures_are_those_of_the_report(manifest):
+    report = json.loads(call_cli("report", manifest.with_name("ann.edf"), "--json").stdout)
+    figures = evaluated(manifest)["nights"][0]["figures"]
+    assert figures["total_sleep_min"] == {"labelled": 6, "decided": report["total_sleep_min"]}
+    assert figures["stage_min"]["N3"] == {"labelled": 1.5, "decided": report["stage_min"]["N3"]}
+
+
+def test_repeated_models_and_methods_are_compared(manifest, tmp_path):
+    chosen = (["--model", "sleep-v1"], ["--model", "sleep-v2"], ["--method", "gunes-tree"])
+    options = [word for each in chosen for word in each]
+    alone = [evaluated(manifest, *each) for each in chosen]
+    assert evaluated(manifest, *options, "--out", tmp_path / "out")["comparison"] == alone
+    assert len(list(tmp_path.glob("out/*/bo.json"))) == 3
+    rows = call_cli("evaluate", manifest, *options).stdout.splitlines()[1:4]
+    for row, (_, name), figures in zip(rows, chosen, alone, strict=True):
+        assert row.startswith(name)
+        assert f"{figures['kappa']:.3f}" in row
+
+
+def test_one_cause_of_failure_is_told_once(manifest):
+    for name in ("ann", "cy"):
+        manifest.with_name(f"{name}.txt").write_text("W\ndozing\n")
+    result = call_cli("evaluate", manifest, "--model", "sleep-v1", "--model", "sleep-v2")
+    assert (result.returncode, result.stderr.count("dozing"), result.stderr.count("cy.edf")) == (1, 1, 1)
+    assert "sleep-v2" in result.stdout
+
+
+def test_a_method_that_cannot_be_fitted_costs_only_its_own_row(tmp_path):
+    manifest = write_study(tmp_path, stages=["W"] * 4)
+    result = call_cli("evaluate", manifest, "--method", "gunes-tree", "--model", "sleep-v1", "--json")
+    assert [each["model"] for each in json.loads(result.stdout)["comparison"]] == ["sleep-v1"]
+    assert result.returncode == 1
+    assert "no figures for gunes-tree" in result.stderr
+
+
+def test_the_validation_report_in_a_browser(page, tmp_path):
+    manifest, report = write_study(tmp_path), tmp_path / "validation.html"
+    manifest.write_text(manifest.read_text().replace("\nbo,", "\n<b>bo</b>,"))
+    options = ("--model", "sleep-v1", "--method", "gunes-tree", "--report", report)
+    first = evaluated(manifest, *options)["comparison"][0]
+    page.goto(report.as_uri())
+    assert page.locator("details").first.locator(".hypnogram .title").all_inner_texts() == [
+        "Labels",
+        "sleep-v1",
+        "gunes-tree in folds",
+    ]
+    assert "<b>bo</b>" in page.locator("summary").nth(1).inner_text()
+    shown = page.locator("#scorer-1")
+    for section, figures in zip(
+        shown.locator(".classes").all(), first["whole_night"]["classes"].values(), strict=True
+    ):
+        assert f"kappa {figures['kappa']:.2f}".replace("-", "\N{MINUS SIGN}") in section.inner_text()
+        assert f"{figures['specificity']['W']:.1%}" in section.inner_text()
+    total_sleep = shown.locator(".bland-altman").first
+    assert total_sleep.locator(".dot").count() == 3
+    assert f"{abs(first['night_figures']['total_sleep_min']['bias']):.1f}" in total_sleep.inner_text()
+    fits_a_phone(page)
+
+
 def test_a_bad_night_is_named_and_the_others_are_judged(manifest):
     (manifest.parent / "bo.edf").write_bytes(bytes(300))
     result = call_cli("evaluate", manifest, "--json")
@@ -82,7 +154,10 @@ def test_a_bad_night_is_named_and_the_others_are_judged(manifest):
     ("options", "complaint"),
     [
         ("--model sleep-v1 --folds 2", "leave out --folds"),
-        ("--model sleep-v1 --method farag", "leave out --method"),
+        ("--model sleep-v1 --model depth-v2", "cannot be compared"),
+        ("--reference-column se", "leave out --reference-column"),
+        ("--mode anesthesia --report v.html", "leave out --report"),
+        ("--report absent/v.html", "give another --report"),
         ("--method gunes-tree --folds 4", "--folds 3 or fewer"),
         ("--mode anesthesia --split epochs", "leave out --split"),
         ("--jobs 2 --scheduler tcp://127.0.0.1:1", "give one of them"),

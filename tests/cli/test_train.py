@@ -16,6 +16,7 @@ def test_a_fitted_model_scores_a_new_night_and_knows_its_subjects(manifest, tmp_
     trained = call_cli("train", manifest, "--out", model, *how)
     assert (trained.returncode, trained.stdout) == (0, ""), trained.stderr
     assert "64 labelled epochs" in trained.stderr
+    assert load_model(model).margins == {}
 
     night = write_night(tmp_path / "new.edf", seed=9)
     messages = json_lines(call_cli("score", night, "--model", model, "--json").stdout)
@@ -44,6 +45,22 @@ def test_no_model_is_fitted_on_fewer_nights_than_were_listed(manifest, tmp_path)
     assert result.returncode == 1
     assert "dozing" in result.stderr
     assert not (tmp_path / "mine.npz").exists()
+
+
+def test_enough_nights_give_the_model_margins(tmp_path):
+    manifest = write_study(tmp_path, [f"s{number}" for number in range(19)], ["W", "N2", "N3"])
+    train = ("train", manifest, "--method", "gunes-tree", "--out", tmp_path / "mine.npz")
+    assert call_cli(*train).returncode == 0
+    [held_out] = json_lines(call_cli("evaluate", manifest, "--method", "gunes-tree", "--json").stdout)
+    pairs = [night["figures"]["total_sleep_min"] for night in held_out["nights"]]
+    missed = [pair["labelled"] - pair["decided"] for pair in pairs]
+    margin = load_model(tmp_path / "mine.npz").margins["whole_night"]["total_sleep_min"]
+    assert margin == (min(missed), max(missed)) != (0, 0)
+    [judged] = json_lines(call_cli("evaluate", manifest, "--model", tmp_path / "mine.npz", "--json").stdout)
+    assert judged["night_figures"]["total_sleep_min"]["within_margin"] == 1
+
+    assert call_cli(*train, "--no-margins").returncode == 0
+    assert load_model(tmp_path / "mine.npz").margins == {}
 
 
 def test_an_unknown_method_lists_those_there_are(manifest, tmp_path):

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 import serial
 
-from streamscore.acquisition._link import Arrival, Link, Montage, SourceUnavailableError, describe_lead
+from streamscore.acquisition._link import Arrival, Link, SourceUnavailableError, describe_lead
+from streamscore.acquisition._montage import Montage
 from streamscore.acquisition._profiles import Profile
 from streamscore.acquisition.serial._ports import PORT_ERRORS, open_port
 from streamscore.acquisition.serial.decoders._catalogue import create_decoder, recognise

@@ -19,7 +19,7 @@ class Fitting:
     """The values of the options of the same names."""
 
     manifests: list[Path]
-    method: str | None
+    methods: list[str]
     mode: Mode | None
     adapt: str | None
     seed: int
@@ -28,6 +28,7 @@ class Fitting:
     request: LeadRequest
     epoch_seconds: int | None
     clusters: int | None
+    reference_column: str | None
     jobs: int
 
     @property
@@ -38,24 +39,35 @@ class Fitting:
     def sleep_options(self) -> dict[str, object]:
         return {
             **self.method_options,
-            "--method": None if self.method == "default" else self.method,
+            "--method": next((name for name in self.methods if name != "default"), None),
             "--stage-codes": self.stage_codes,
             "--wake-margin": self.wake_margin,
             **{f"--{role}": channel for role, channel in self.request.auxiliary.items()},
         }
 
+    def refuse_options_of_other_mode(self, mode: Mode | None) -> None:
+        if mode == "anesthesia":
+            refuse_options(self.sleep_options, "Anesthesia depth has no use for every option")
+        else:
+            refuse_options({"--reference-column": self.reference_column}, "Without --mode anesthesia")
+
     def read_study(self, *, absolute: bool = False) -> "Study":
         from streamscore.batch._study import Study
 
         return Study.read(
-            self.manifests, self.request, self.stage_codes, absolute=absolute, wake_margin=self.wake_margin
+            self.manifests,
+            self.request,
+            self.stage_codes,
+            absolute=absolute,
+            wake_margin=self.wake_margin,
+            reference_column=self.reference_column,
         )
 
-    def choose_method(self) -> "MethodChoice":
+    def choose_method(self, name: str | None) -> "MethodChoice":
         from streamscore.training._choices import DEFAULT_METHOD, MethodChoice, choose_model
 
         return MethodChoice(
-            name=self.method or DEFAULT_METHOD,
+            name=name or DEFAULT_METHOD,
             seed=self.seed,
             auxiliary=tuple(self.request.auxiliary),
             adapt=choose_model(self.adapt, "sleep") if self.adapt else None,

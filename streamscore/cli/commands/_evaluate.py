@@ -5,18 +5,18 @@ from typing import Annotated, Literal
 import typer
 
 from streamscore.cli.options._batch import SchedulerOption
-from streamscore.cli.options._fitting import (
-    FittingOptions,
-)
-from streamscore.cli.options._shared import (
-    JsonOption,
-    ModelOption,
-)
+from streamscore.cli.options._fitting import FittingOptions
+from streamscore.cli.options._shared import JsonOption
 
 
 def evaluate(
     *,
-    model: ModelOption = None,
+    models: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--model", metavar="NAME|PATH", help="A model, as `score` takes it. Repeat it to compare models."
+        ),
+    ] = None,
     fitting: FittingOptions,
     folds: Annotated[
         int | None,
@@ -34,6 +34,9 @@ def evaluate(
         ),
     ] = None,
     as_json: JsonOption = False,
+    report: Annotated[
+        Path | None, typer.Option("--report", metavar="FILE.html", help="Also write a validation report.")
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -46,7 +49,11 @@ def evaluate(
     from streamscore.batch._per_file import print_text
     from streamscore.batch.jobs._evaluate import evaluate_manifests
 
-    found = evaluate_manifests(fitting, model=model, folds=folds, split=split, out=out, scheduler=scheduler)
-    text = json.dumps(found.figures, allow_nan=False) if as_json else found.describe(found.figures)
+    found = evaluate_manifests(
+        fitting, models=models or [], folds=folds, split=split, report=report, out=out, scheduler=scheduler
+    )
+    text = json.dumps(found.figures(), allow_nan=False) if as_json else found.describe()
     print_text(text.rstrip("\n") + "\n")
-    found.failures.raise_if_any("the figures are of the others")
+    if report is not None:
+        found.write_report(report)
+    found.raise_if_incomplete()

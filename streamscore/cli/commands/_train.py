@@ -10,8 +10,11 @@ def train(
     *,
     out: Annotated[Path, typer.Option("--out", help="The model file to write, such as mine.npz.")],
     fitting: FittingOptions,
+    no_margins: Annotated[
+        bool, typer.Option("--no-margins", help="Do not measure the likely ranges of a night's figures.")
+    ] = False,
 ) -> None:
     """Fit a model to labelled recordings or feature tables."""
     from streamscore.batch.jobs._train import train_model
 
-    train_model(fitting, out)
+    train_model(fitting, out, margins=not no_margins)

@@ -18,11 +18,11 @@ ManifestsArgument = Annotated[
     ),
 ]
 MethodOption = Annotated[
-    str | None,
+    list[str] | None,
     typer.Option(
         "--method",
         help="default (if not given), xing, fehrmann-anfis, fehrmann-svm, gunes-knn, gunes-tree, mporas "
-        "or farag.",
+        "or farag. Repeat it in evaluate to compare methods.",
     ),
 ]
 AdaptOption = Annotated[
@@ -48,12 +48,20 @@ EpochSecondsOption = Annotated[
 ClustersOption = Annotated[
     int | None, typer.Option("--clusters", metavar="1-4", help="The number of clusters of mporas.")
 ]
+ReferenceColumnOption = Annotated[
+    str | None,
+    typer.Option(
+        "--reference-column",
+        metavar="NAME",
+        help="In anesthesia mode, the labels' column to compare with. By default bis, or the only one.",
+    ),
+]
 
 
 def _fitting(
     *,
     manifests: ManifestsArgument,
-    method: MethodOption = None,
+    methods: MethodOption = None,
     mode: ModeOption = None,
     adapt: AdaptOption = None,
     seed: SeedOption = 0,
@@ -62,8 +70,10 @@ def _fitting(
     request: LeadOptions,
     epoch_seconds: EpochSecondsOption = None,
     clusters: ClustersOption = None,
+    reference_column: ReferenceColumnOption = None,
     jobs: JobsOption = 1,
 ) -> Fitting:
+    methods = list(dict.fromkeys(methods or ()))
     return Fitting(**locals())
 
 

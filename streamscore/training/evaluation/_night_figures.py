@@ -124,7 +124,7 @@ def _around(middle: float, half_width: float) -> list[float]:
 
 
 def _flat_figures(stages: Stages) -> dict[str, float]:
-    flat = {}
+    flat: dict[str, float | None] = {}
     for key, value in sleep_statistics(stages).items():
         if isinstance(value, dict):
             flat |= {f"{key}.{stage}": part for stage, part in value.items()}

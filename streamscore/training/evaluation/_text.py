@@ -1,8 +1,9 @@
 """The result of a sleep evaluation, for people."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from streamscore.outputs.report.validation._figures import MAIN_FIGURES
 from streamscore.storage._text import printable
 from streamscore.training.evaluation._agreement import PASSES
 from streamscore.training.evaluation._metrics import DECLINED
@@ -15,10 +16,37 @@ def describe_evaluation(result: dict[str, Any]) -> str:
         _heading(result),
         _overall(result),
         _by_stage(result),
+        _figure_errors(result),
         _calibration(result),
         _by_night(result),
     ]
-    return "\n\n".join("\n".join(lines) for lines in sections)
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def compare_evaluations(results: Mapping[str, dict[str, Any]]) -> str:
+    """One table of several models and methods, by their titles."""
+    rows = []
+    for title, result in results.items():
+        sleep = result["night_figures"].get("total_sleep_min")
+        rows.append(
+            [
+                title + " (W or S)" * (result["stages"] == ["W", "S"]) + " *" * result["optimistic"],
+                f"{len(result['nights']):,}",
+                *_agreement_cells(result),
+                _figure(result["classes"]["2"]["kappa"]),
+                *([f"{sleep['bias']:+z.1f}", f"{sleep['mean_absolute_error']:.1f}"] if sleep else "--"),
+            ]
+        )
+    header = ["", "nights", "accuracy", "kappa", "macro-F1", "declined", "W/S kappa", "sleep bias", "error"]
+    lines = [
+        *_table(header, rows),
+        "",
+        "Agreement is that of the stages that `score` gives. A declined epoch counts as wrong.",
+        "The last two columns are the mean and the mean absolute error of total sleep, in minutes.",
+    ]
+    if any(result["optimistic"] for result in results.values()):
+        lines.append("* OPTIMISTIC: fitted on subjects that it is judged on. Expect less on others.")
+    return "\n".join(lines)
 
 
 def _heading(result: dict[str, Any]) -> list[str]:
@@ -64,6 +92,23 @@ def _by_stage(result: dict[str, Any]) -> list[str]:
         for stage, decided in result["confusion"].items()
     ]
     return _table(["label \\ decision", *result["stages"], DECLINED, "F1"], rows)
+
+
+def _figure_errors(result: dict[str, Any]) -> list[str]:
+    rows = [
+        [
+            f"{figure.title}, {figure.unit}".removesuffix(", "),
+            f"{errors['labelled_mean']:.1f}",
+            f"{errors['bias']:+z.1f}",
+            "{:+z.1f} to {:+z.1f}".format(*limits) if (limits := errors["limits_of_agreement"]) else "-",
+            f"{errors['mean_absolute_error']:.1f}",
+            "-" if errors["within_margin"] is None else f"{errors['within_margin']:.0%}",
+        ]
+        for figure in MAIN_FIGURES
+        if (errors := figure.within(result["night_figures"]))
+    ]
+    header = ["whole-night figure", "labels", "bias", "95% limits", "mean error", "within margin"]
+    return _table(header, rows) if rows else []
 
 
 def _calibration(result: dict[str, Any]) -> list[str]:

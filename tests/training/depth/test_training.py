@@ -90,7 +90,34 @@ def test_too_little_gets_one_sentence(manifest, monkeypatch, command, row, compl
 @pytest.mark.parametrize("options", [(), ("--folds", 2)])
 def test_bis_labels_without_the_mode_name_the_option(manifest, options):
     result = call_cli("evaluate", manifest, *options)
-    assert (result.returncode, result.stderr.count("give --mode anesthesia")) == (1, 3)
+    assert (result.returncode, result.stderr.count("give --mode anesthesia")) == (1, 1)
+
+
+def test_a_reference_column_may_have_any_name(manifest, tmp_path):
+    times_s, bis = read_reference(manifest.with_name("a.csv"))[1:]
+    rows = [f"{time_s},{value},{100 - value}\n" for time_s, value in zip(times_s, bis, strict=True)]
+    (tmp_path / "a.csv").write_text("time_s,SE,Other index\n" + "".join(rows))
+    (tmp_path / "one.csv").write_text(f"subject,path,labels\na,{manifest.with_name('a.edf')},a.csv\n")
+    command = ("evaluate", tmp_path / "one.csv", "--mode", "anesthesia")
+    assert "--reference-column one of se, other_index" in call_cli(*command).stderr
+    same, opposite = (
+        json.loads(call_cli(*command, "--json", "--reference-column", name).stdout)
+        for name in ("SE", "Other index")
+    )
+    assert (same["reference"], opposite["r"]) == ("SE", -same["r"])
+    text = call_cli(*command, "--reference-column", "se", "--model", "depth-v1", "--model", "depth-v2").stdout
+    assert all(words in text for words in ("Agreement with SE", "depth-v1", "depth-v2"))
+
+
+@pytest.mark.parametrize("options", [(), ("--folds", 3)])
+def test_out_keeps_each_cases_index_beside_its_reference(manifest, tmp_path, options):
+    command = ("evaluate", manifest, "--mode", "anesthesia", "--json", "--out", tmp_path, *options)
+    first, second = call_cli(*command), call_cli(*command)
+    assert (first.stdout, "0 written, 3 skipped" in second.stderr) == (second.stdout, True)
+    kept = json.loads((tmp_path / "a.json").read_text())
+    pairs = zip(kept["reference_times_s"], kept["reference_values"], strict=True)
+    errors = [kept["index"][int(time_s) - 21] - bis for time_s, bis in pairs if time_s > 20]
+    assert json.loads(first.stdout)["cases"][0]["mae"] == pytest.approx(np.abs(errors).mean(), abs=1e-4)
 
 
 def test_a_files_declared_low_pass_is_passed_on(tmp_path):
