@@ -8,17 +8,16 @@ from weakref import WeakSet
 import numpy as np
 from numpy.typing import NDArray
 
-from streamscore.acquisition.lsl._feed import CONNECT_S, InletLostError, NoSocketError, SocketFeed
-from streamscore.acquisition.lsl._streams import Stream, load_pylsl, text_of
+from streamscore.acquisition.lsl._streams import LOOKOUT, Stream, load_pylsl, text_of
 from streamscore.core._arrays import Floats
 
-__all__ = ["Inlet", "InletLostError", "clock_offset_s", "library_inlet"]
-
+_CONNECT_S = 1.5
 _MAX_PULL_SAMPLES = 2**13
 _MAX_PULL_VALUES = 2**17
-# An outlet buffers no more than its inlet asks for, and a sped-up replay sends in large bursts. liblsl
-# reserves 16 bytes a sample, so further inlets of a process get rapidly less, down to its usual six minutes.
-_DEEP_BUFFER_SAMPLES = 500_000
+# An outlet buffers no more than its inlet asks for, and a sped-up replay sends in large bursts. liblsl takes
+# 16 bytes for each sample at once, so the inlets of a process share a budget, down to its usual six minutes.
+_DEEPEST_BUFFER_SAMPLES = 1_250_000
+_SHARED_BUFFER_SAMPLES = 8_000_000
 _USUAL_BUFFER_S = 360
 # A wait inside liblsl wakes for every chunk, so it begins only this long before the last sample is due.
 _HURRY_S = 0.06
@@ -26,63 +25,33 @@ _CLOCK_PROBE_S = 3.0
 _INT64_FORMAT = 7
 
 
+class InletLostError(Exception):
+    """The outlet has gone, or does not answer."""
+
+
 class Inlet:
     """Reads the description at once, and subscribes to the samples on the first pull."""
 
+    _open: ClassVar[WeakSet["Inlet"]] = WeakSet()
+
     def __init__(self, stream: Stream) -> None:
         self.stream = stream
-        self._feed: SocketFeed | _LibraryFeed | None = None
+        self.can_gather = stream.rate_hz > 0
+        # liblsl counts the buffer of a stream with no rate in hundreds of samples.
+        self._rate_hz = stream.rate_hz if stream.rate_hz > 0 else 100
         try:
-            description = library_inlet(stream).info(CONNECT_S)
+            self._inlet = library_inlet(stream, buffer_s=self._buffer_s())
+            description = self._inlet.info(_CONNECT_S)
         except RuntimeError as error:
             raise InletLostError from error
         self.labels, self.units = _channel_texts(description, "label"), _channel_texts(description, "unit")
-
-    @property
-    def can_gather(self) -> bool:
-        """Whether ``pull`` can sleep until ``count`` samples are there."""
-        return self._feed is not None and self._feed.can_gather
-
-    def pull(self, timeout_s: float, count: int = 1) -> tuple[Floats, NDArray[Any]]:
-        """Stamps and rows: all that are there, once about ``count`` are or the time is up."""
-        if self._feed is None:
-            try:
-                self._feed = SocketFeed(self.stream)
-            except NoSocketError:
-                self._feed = _LibraryFeed(self.stream)
-        return self._feed.pull(timeout_s, count)
-
-    def close(self) -> None:
-        if isinstance(self._feed, SocketFeed):
-            self._feed.close()
-        self._feed = None
-
-    __del__ = close
-
-
-class _LibraryFeed:
-    """For the outlets that only liblsl can reach."""
-
-    _all: ClassVar[WeakSet["_LibraryFeed"]] = WeakSet()
-
-    def __init__(self, stream: Stream) -> None:
-        self._all.add(self)
-        # liblsl counts the buffer of a stream with no rate in hundreds of samples.
-        self._rate_hz = stream.rate_hz if stream.rate_hz > 0 else 100
-        deep_s = _DEEP_BUFFER_SAMPLES / len(self._all) ** 2 / self._rate_hz
-        buffer_s = max(deep_s, min(_USUAL_BUFFER_S, 2**20 / self._rate_hz), 1)
-        try:
-            self._inlet = library_inlet(stream, buffer_s=int(min(buffer_s, 2**20)))
-            # Otherwise the first pull would fetch the description, with no timeout.
-            self._inlet.info(CONNECT_S)
-        except RuntimeError as error:
-            raise InletLostError from error
         rows = max(min(_MAX_PULL_SAMPLES, _MAX_PULL_VALUES // stream.channel_count), 2)
         self._buffer = np.empty((rows, stream.channel_count), dtype=self._inlet.value_type)
         self._pulled_s = 0.0
-        self.can_gather = stream.rate_hz > 0
+        self._open.add(self)
 
-    def pull(self, timeout_s: float, count: int) -> tuple[Floats, NDArray[Any]]:
+    def pull(self, timeout_s: float, count: int = 1) -> tuple[Floats, NDArray[Any]]:
+        """Stamps and rows: all that are there, once about ``count`` are or the time is up."""
         count = min(count, len(self._buffer) - 1)
         asleep_s = min(self._pulled_s + count / self._rate_hz - _HURRY_S - time.monotonic(), timeout_s)
         if asleep_s > 0:
@@ -94,6 +63,17 @@ class _LibraryFeed:
                 stamps = np.concatenate([stamps, self._pull_into(self._buffer[count:], 0.0)])
         self._pulled_s = time.monotonic()
         return stamps, self._buffer[: len(stamps)].copy()
+
+    def close(self) -> None:
+        self._open.discard(self)
+        self._inlet = None
+
+    def _buffer_s(self) -> int:
+        """The beds of a ward search together, so even the first of them knows how many there will be."""
+        sources = max(len(self._open) + LOOKOUT.searchers, 1)
+        share_s = min(_SHARED_BUFFER_SAMPLES / sources, _DEEPEST_BUFFER_SAMPLES) / self._rate_hz
+        usual_s = min(_USUAL_BUFFER_S, _DEEPEST_BUFFER_SAMPLES / self._rate_hz)
+        return int(min(max(share_s, usual_s, 1), 2**20))
 
     def _pull_into(self, rows: NDArray[Any], timeout_s: float) -> Floats:
         try:

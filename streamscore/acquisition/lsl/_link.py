@@ -9,7 +9,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from streamscore.acquisition._link import Arrival, Link, Montage, describe_lead
+from streamscore.acquisition._link import Arrival, Link, describe_lead
+from streamscore.acquisition._montage import Montage
 from streamscore.acquisition._profiles import Profile
 from streamscore.acquisition.lsl._inlet import Inlet, InletLostError
 from streamscore.acquisition.lsl._search import Trial, Trials, find_outlet

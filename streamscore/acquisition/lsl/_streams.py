@@ -149,7 +149,7 @@ class Lookout:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._searchers = 0
+        self.searchers = 0
         self._resolver: Any = None
         self._streams: dict[str, Stream] = {}
         self._by_address: dict[str, list[Stream]] = {}
@@ -158,16 +158,16 @@ class Lookout:
     @contextmanager
     def searching(self) -> Iterator[None]:
         with self._lock:
-            if not self._searchers:
+            if not self.searchers:
                 self._resolver = load_pylsl().ContinuousResolver(forget_after=_FORGET_AFTER_S)
                 self._streams, self._by_address = {}, {}
-            self._searchers += 1
+            self.searchers += 1
         try:
             yield
         finally:
             with self._lock:
-                self._searchers -= 1
-                if not self._searchers:
+                self.searchers -= 1
+                if not self.searchers:
                     self._resolver = None
 
     @property

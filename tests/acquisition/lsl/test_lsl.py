@@ -36,7 +36,6 @@ sys.stdin.read()
 MUSE = ("TP9", "AF7", "AF8", "TP10", "Right AUX")
 
 
-@pytest.mark.usefixtures("either_feed")
 @pytest.mark.parametrize("stamped", [True, False])
 def test_a_fast_sender_loses_nothing(stamped):
     samples = np.random.default_rng(0).normal(0, 30, 200_000)
@@ -56,7 +55,6 @@ def test_one_burst_of_over_a_million_samples_loses_nothing():
         np.testing.assert_array_equal(reader.through(samples[-1]), samples)
 
 
-@pytest.mark.usefixtures("either_feed")
 @pytest.mark.parametrize("channel_format", ["float32", "int8", "int16", "int32", "int64"])
 def test_each_kind_of_number_is_read_even_where_pylsl_lacks_int64(monkeypatch, channel_format):
     monkeypatch.setattr("pylsl.inlet.fmt2pull_chunk", [*pylsl.lib.fmt2pull_chunk[:7], None])

@@ -1,54 +1,19 @@
-"""The bytes of LSL's protocol, and the reading of many outlets at once."""
+"""The reading of many outlets at once."""
 
-import struct
 import threading
 import time
-from contextlib import closing, suppress
+from contextlib import closing
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from support.senders import Outlet, Reader, quicken_watchdog
 
 from streamscore.acquisition._sources import open_source
-from streamscore.acquisition.lsl._feed import InletLostError, SampleDecoder
 from streamscore.core._lead import LeadRequest
-
-INT16 = 5
-
-
-@given(
-    st.lists(st.tuples(st.booleans(), st.sampled_from([1, 2, 257, 514, -7])), max_size=99),
-    st.integers(1, 200),
-)
-def test_samples_with_and_without_stamps_come_out_however_the_bytes_are_cut(samples, size):
-    data, stamps = b"", [0.0]
-    for number, (is_stamped, value) in enumerate(samples):
-        stamps.append(100.0 * number if is_stamped else stamps[-1] + 0.25)
-        data += (struct.pack("<Bd", 2, stamps[-1]) if is_stamped else b"\x01") + struct.pack(
-            "<2h", value, number
-        )
-    decoder = SampleDecoder(INT16, 2, 4)
-    pieces = [decoder.feed(data[start : start + size]) for start in range(0, len(data) + 1, size)]
-    assert np.concatenate([each for each, _ in pieces]).tolist() == stamps[1:]
-    assert np.concatenate([rows for _, rows in pieces]).tolist() == [
-        [value, number] for number, (_, value) in enumerate(samples)
-    ]
-
-
-@given(st.lists(st.one_of(st.binary(max_size=30), st.sampled_from([b"\x01abcd", b"\x02abcdefghijkl"]))))
-def test_any_bytes_give_samples_or_end_the_connection_in_bounded_memory(pieces):
-    decoder = SampleDecoder(INT16, 2, 256)
-    with suppress(InletLostError):
-        for piece in pieces * 20:
-            stamps, rows = decoder.feed(piece)
-            assert len(stamps) == len(rows) <= len(piece) // 5 + 1
-            assert len(decoder._pending) < 13 + 30
 
 
 @pytest.fixture
-def crowd(monkeypatch, quick_search, either_feed):
+def crowd(monkeypatch, quick_search):
     monkeypatch.setattr("streamscore.acquisition._live_source._CROWD", 1)
     monkeypatch.setattr("streamscore.acquisition._live_source._UNSTEADY_S", 0.5)
     monkeypatch.setattr("streamscore.acquisition._live_source._CROWDED_GATHER_S_A_SOURCE", 0.1)
