@@ -25,6 +25,10 @@ class Window(NamedTuple):
 Extractor = Callable[[Window], Floats]
 
 
+class NoFeaturesError(Exception):
+    """An extractor has nothing for a good window. The text becomes the note of a message without a stage."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class FeatureSet:
     """Named features of a 30 s window.
