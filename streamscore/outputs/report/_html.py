@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import timedelta
 from importlib import metadata, resources
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from streamscore.analysis._summary import numbers_of
 from streamscore.outputs.page._static import inline_script, static_files
@@ -18,23 +18,28 @@ _NO_VALUE = "\N{EN DASH}"
 
 def render(scored: Scored, spans: Sequence[range]) -> bytes:
     """A section for each span of epochs or seconds."""
-    own = resources.files("streamscore.outputs.report")
-    script = inline_script((own / "report.js").read_text("utf-8"))
-    style = (own / "report.css").read_text("utf-8") + static_files()["charts.css"].decode().replace("\r", "")
     parts = [scored.part(span) for span in spans]
-    page = (
-        templates()
-        .get_template("page.html")
-        .render(
-            scored=scored,
-            parts=[(part, numbers_of(part)) for part in parts],
-            charts=list(map(chart_data, parts, spectrograms(scored, spans))),
-            script=script,
-            style=style,
-            script_hash=_hash(script),
-            style_hash=_hash(style),
-            version=metadata.version("streamscore"),
-        )
+    return render_page(
+        templates().get_template("page.html"),
+        (resources.files(__package__) / "report.js").read_text("utf-8"),
+        scored=scored,
+        parts=[(part, numbers_of(part)) for part in parts],
+        charts=list(map(chart_data, parts, spectrograms(scored, spans))),
+    )
+
+
+def render_page(template: Template, script: str, extra_style: str = "", **values: object) -> bytes:
+    """Fill a template that extends base.html. ``script`` finds the value ``charts`` as JSON in the page."""
+    script = inline_script(script)
+    style = (resources.files(__package__) / "report.css").read_text("utf-8")
+    style += static_files()["charts.css"].decode().replace("\r", "") + extra_style
+    page = template.render(
+        **values,
+        script=script,
+        style=style,
+        script_hash=_hash(script),
+        style_hash=_hash(style),
+        version=metadata.version("streamscore"),
     )
     return page.encode(errors="replace")
 
