@@ -16,6 +16,9 @@ from streamscore.acquisition._profiles import (
 )
 from streamscore.acquisition._units import check_unit_options
 from streamscore.acquisition.network._address import parse_address
+from streamscore.acquisition.own._brainflow import brainflow_feed
+from streamscore.acquisition.own._link import Feed, FeedLink
+from streamscore.acquisition.own._python import python_feed
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import LeadRequest, Source
 from streamscore.signal._resampling import check_rate
@@ -26,6 +29,7 @@ __all__ = ["SourceUnavailableError", "check_source", "is_live_source", "open_sou
 # A single letter before the colon is a Windows drive.
 _DEVICE_AND_ADDRESS = re.compile(r"(?is)([\w-]{2,}|.+?\.toml)(?::(.*))?")
 _BARE_PORT = re.compile(r"(?i)/dev/(tty|cu\.|rfcomm|pts/|serial/).*|(\\\\\.\\)?COM\d+:?")
+_OWN_FEEDS = {"python": python_feed, "brainflow": brainflow_feed}
 
 
 def is_live_source(spec: str) -> bool:
@@ -43,12 +47,27 @@ def is_live_source(spec: str) -> bool:
 
 def check_source(spec: str, request: LeadRequest) -> None:
     """Refuse what is wrong whether or not the device is there."""
-    _parse(spec, request)
+    if _own_feed(spec, request) is None:
+        _parse(spec, request)
 
 
 def open_source(spec: str, request: LeadRequest) -> Source:
     """Connect, and wait for the first samples."""
-    return LiveSource(_connect(*_parse(spec, request), request), tuple(request.auxiliary))
+    feed = _own_feed(spec, request)
+    link = FeedLink(feed, request) if feed else _connect(*_parse(spec, request), request)
+    return LiveSource(link, tuple(request.auxiliary))
+
+
+def _own_feed(spec: str, request: LeadRequest) -> Feed | None:
+    kind = spec.partition(":")[0].lower()
+    if kind not in _OWN_FEEDS:
+        return None
+    check_unit_options(request)
+    if request.baud is not None:
+        raise StreamscoreError(f"A {kind} source has no baud rate: leave out --baud.")
+    feed = _OWN_FEEDS[kind](spec, request)
+    check_rate(feed.rate_hz)
+    return feed
 
 
 def _connect(profile: Profile, address: str, request: LeadRequest) -> Link:
@@ -90,8 +109,12 @@ def _connect_muse(profile: Profile, address: str, request: LeadRequest) -> Link:
 
 
 def same_device(spec: str, opened_source: str) -> str:
-    """The SOURCE with which to open the device of ``Lead.source`` again, and no other."""
-    return opened_source if spec.lower() == "muse" else spec
+    """The SOURCE with which to open the device of ``Lead.source`` again, and no other.
+
+    That name may come from a recording, so it can choose a Muse, but never a profile or code.
+    """
+    is_muse = spec.lower() == "muse" and opened_source.partition(":")[0] in ("muse", "lsl")
+    return opened_source if is_muse else spec
 
 
 def _parse(spec: str, request: LeadRequest) -> tuple[Profile, str]:

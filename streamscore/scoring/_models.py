@@ -1,5 +1,6 @@
 """Finds a model by name or path, and loads it without importing the code of any other."""
 
+from collections.abc import Callable
 from importlib import import_module, resources
 from os import PathLike
 from pathlib import Path
@@ -8,12 +9,15 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import Mode
 from streamscore.storage._model_file import read_model_file
+from streamscore.storage._own_code import import_code, names_code, short_name
 
 if TYPE_CHECKING:
     from streamscore.core._stager import SleepModel
     from streamscore.depth._model import DepthModel
 
 Model: TypeAlias = "SleepModel | DepthModel"
+# A name, a path, python:MODULE:NAME, or the user's function, class or object.
+ModelArgument: TypeAlias = str | PathLike[str] | Callable[..., Any]
 
 DEFAULT_MODELS: dict[Mode, str] = {"sleep": "sleep-v2", "anesthesia": "depth-v2"}
 
@@ -28,8 +32,8 @@ _KINDS = {
 }
 
 
-def load_model(name_or_path: str | PathLike[str] | None = None, mode: Mode | None = None) -> Model:
-    """Load the model that ``--model`` and ``--mode`` ask for."""
+def load_model(name_or_path: ModelArgument | None = None, mode: Mode | None = None) -> Model:
+    """Load what ``--model`` and ``--mode`` ask for. It may run code, so never pass it a stored name."""
     if mode is not None and mode not in DEFAULT_MODELS:
         raise StreamscoreError(f"There is no mode {mode!r}: --mode takes {' or '.join(DEFAULT_MODELS)}.")
     model = _load(DEFAULT_MODELS[mode or "sleep"] if name_or_path is None else name_or_path)
@@ -40,11 +44,22 @@ def load_model(name_or_path: str | PathLike[str] | None = None, mode: Mode | Non
     return model
 
 
-def _load(name_or_path: str | PathLike[str]) -> Model:
+def shipped_model(name: str) -> Model | None:
+    """For a name that was stored or received, and so must lead to no file or code of the user's."""
+    return _load(name) if name in _shipped_files() else None
+
+
+def _load(name_or_path: ModelArgument) -> Model:
+    if not isinstance(name_or_path, str | PathLike) or names_code(name_or_path):
+        return _load_code(name_or_path)
     path = find_model(name_or_path)
     if path is None:
         built_in: Model = _module(_BUILT_IN[str(name_or_path)]).create()
         return built_in
+    if path.suffix.lower() == ".onnx":
+        from streamscore.scoring.own._onnx import load_onnx
+
+        return load_onnx(path)
     stored = read_model_file(path)
     if stored.kind not in _KINDS:
         raise StreamscoreError(
@@ -57,19 +72,30 @@ def _load(name_or_path: str | PathLike[str]) -> Model:
     return model
 
 
+def _load_code(code: Any) -> Model:
+    from streamscore.scoring.own._model import OwnModel
+
+    return OwnModel(import_code(code), short_name(code)) if isinstance(code, str) else OwnModel(code)
+
+
 def find_model(name_or_path: str | PathLike[str]) -> Path | None:
     """The model's file, or None for a model that needs none."""
-    if isinstance(name_or_path, str) and name_or_path in _BUILT_IN:
+    if isinstance(name_or_path, str) and (name_or_path in _BUILT_IN or names_code(name_or_path)):
         return None
-    shipped = {path.stem: path for path in Path(str(resources.files("streamscore.models"))).glob("*.npz")}
+    shipped = _shipped_files()
     if isinstance(name_or_path, str) and name_or_path in shipped:
         return shipped[name_or_path]
     if Path(name_or_path).is_file():
         return Path(name_or_path)
+    names = ", ".join(sorted([*shipped, *_BUILT_IN]))
     raise StreamscoreError(
-        f"There is no model {str(name_or_path)!r}: --model takes {', '.join(sorted([*shipped, *_BUILT_IN]))} "
-        "or a file that `streamscore train` wrote."
+        f"There is no model {str(name_or_path)!r}: --model takes {names}, a file that `streamscore train` "
+        "wrote, an .onnx file or python:MODULE:NAME."
     )
+
+
+def _shipped_files() -> dict[str, Path]:
+    return {path.stem: path for path in Path(str(resources.files("streamscore.models"))).glob("*.npz")}
 
 
 def _module(name: str) -> Any:

@@ -13,7 +13,7 @@ from streamscore.core._messages import Mode
 from streamscore.scoring._arguments import errors_in_python_words, lead_request
 from streamscore.scoring._array import ArraySignal
 from streamscore.scoring._gather import score_afresh
-from streamscore.scoring._models import load_model
+from streamscore.scoring._models import ModelArgument, load_model
 from streamscore.scoring._result import Result
 from streamscore.scoring._whole_signal import choose_whole_night, open_signal
 from streamscore.signal._amplitude import require_microvolts
@@ -28,7 +28,7 @@ def score(
     unit: str | None = None,
     scale: float | None = None,
     mode: Mode | None = None,
-    model: str | PathLike[str] | None = None,
+    model: ModelArgument | None = None,
     whole_night: bool | None = None,
     eog: str | None = None,
     emg: str | None = None,
@@ -56,7 +56,8 @@ def score(
     mode
         ``"sleep"`` or ``"anesthesia"``. By default the model's mode, or else ``"sleep"``.
     model
-        A model's name, or the path of a model file. By default the mode's own.
+        A model's name, the path of a model file, or your own function, class or object. By default the
+        mode's own.
     whole_night
         Decide each epoch knowing the whole night, which is a little more accurate. By default each epoch is
         decided as a live run would, except by the model ``"xing"``.

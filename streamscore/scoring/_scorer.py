@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from os import PathLike
 from typing import Protocol
 
 import numpy as np
@@ -12,7 +11,7 @@ from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import Chunk, Lead
 from streamscore.core._messages import Message, Mode
-from streamscore.scoring._models import Model, load_model
+from streamscore.scoring._models import Model, ModelArgument, load_model
 from streamscore.sleep._scorer import SleepScorer
 
 _FLOAT = np.dtype(np.float64)
@@ -50,7 +49,8 @@ class Scorer:
     rate_hz
         The sampling rate, from 100 Hz to 20 kHz.
     model
-        A model's name, or the path of a model file. By default, the mode's own.
+        A model's name, the path of a model file, or your own function, class or object. By default the
+        mode's own.
     mode
         "sleep" or "anesthesia". By default, the model's mode, or else "sleep".
     lowpass_hz, highpass_hz
@@ -60,7 +60,7 @@ class Scorer:
     def __init__(
         self,
         rate_hz: float,
-        model: str | PathLike[str] | None = None,
+        model: ModelArgument | None = None,
         *,
         mode: Mode | None = None,
         lowpass_hz: float | None = None,

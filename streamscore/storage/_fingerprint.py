@@ -13,6 +13,7 @@ _WFDB_SUFFIXES = (".hea", ".dat")
 _COMPANIONS = (
     (".vhdr", ".ahdr", ".vmrk", ".eeg", ".dat", ".lay"),
     (".set", ".fdt"),
+    (".onnx", ".onnx.data"),
     (".tsv", ".json"),
     (".r2a", ".r4a", ".spa"),
 )

@@ -33,7 +33,8 @@ ModelOption = Annotated[
     typer.Option(
         "--model",
         metavar="NAME|PATH",
-        help="sleep-v2, sleep-v1, depth-v2, depth-v1, gssc, xing or a model file.",
+        help="A shipped model such as sleep-v2, depth-v2, gssc or xing; a model file; NET.onnx; or "
+        "python:MODULE:NAME.",
     ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]

@@ -1,0 +1,1 @@
+"""Sources that the user brings: a Python iterator, or a BrainFlow board."""

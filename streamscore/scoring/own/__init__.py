@@ -1,0 +1,1 @@
+"""Sleep models that the user brings: Python code, or an ONNX file."""
