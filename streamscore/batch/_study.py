@@ -145,7 +145,11 @@ class Study:
     def _slots(self, out: Path) -> list[Slot]:
         folder = ResultFolder(out, ".json")
         return [
-            folder.slot(row.path, f"{row.subject}|{row.channel}|{row.labels and row.labels.resolve()}")
+            folder.slot(
+                row.path,
+                f"{row.subject}|{row.channel}|{row.labels and row.labels.resolve()}"
+                + (f"|{row.scorer}" if row.scorer else ""),
+            )
             for row in self.rows
         ]
 

@@ -25,12 +25,14 @@ class Entries(NamedTuple):
     """``legend`` has the codes that the file explains. ``among_events``: not every entry is a stage.
 
     ``placed_by`` tells how far the onsets can be trusted: "order" is a list of unstated epoch length.
+    ``lasts_to_the_end``: the last entry lasts as long as the signal does.
     """
 
     entries: list[Entry]
     placed_by: Literal["order", "epochs", "seconds", "clock"]
     among_events: bool = False
     legend: Mapping[str, str] = MappingProxyType({})
+    lasts_to_the_end: bool = False
 
 
 class SignalTimes(NamedTuple):

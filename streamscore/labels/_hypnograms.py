@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -31,28 +32,33 @@ _log = logging.getLogger(__name__)
 MAX_DAYS = 31
 _DEPTHS = frozenset(("N1", "N2", "N3"))
 _ALSO_EVENTS = ("MT", "S", UNSCORED)
+_MOST_CODES = 20
+_SEVERAL_CELLS = re.compile(r"[-+\d.:]+[\s,;|].*|.*[\t,;].*")
 
 
 def read_hypnogram(
     path: Path,
     *,
     stage_codes: str | None = None,
+    scorer: str | None = None,
     started_at: datetime | time | None = None,
     duration_s: float | None = None,
 ) -> list[str | None]:
     """A stage for each 30 s of the recording: one of ``STAGES``, "MT", "S", or None if unscored.
 
-    ``stage_codes`` is the text of ``--stage-codes``. ``started_at`` is the recording's start, by which a
-    hypnogram in clock time, or an EDF+ file with a start of its own, is put in place. With the recording's
-    ``duration_s``, labels of quite another length are refused.
+    ``stage_codes`` is the text of ``--stage-codes``, and ``scorer`` chooses among several stagings.
+    ``started_at`` is the recording's start, by which a hypnogram in clock time, or an EDF+ file with a start
+    of its own, is put in place. With the recording's ``duration_s``, labels of another length are refused.
     """
     given = parse_stage_codes(stage_codes or "")
     if not path.is_file():
         raise StreamscoreError(f"There is no hypnogram {path}: {describe_missing(path)}.")
     signal = SignalTimes(started_at, duration_s)
-    found = fit_list(read_entries(path, signal, codes=given), signal, path)
+    found = fit_list(read_entries(path, signal, codes=given, scorer=scorer), signal, path)
     codes = {**found.legend, **given}
     entries = _without_other_events(found.entries, codes, path) if found.among_events else found.entries
+    if not found.among_events:
+        _refuse_unknown_layout(entries, codes, path)
     stages = translate({entry.text for entry in entries}, codes, path)
     if found.among_events:
         entries = [entry for entry in entries if stages[entry.text]]
@@ -63,15 +69,44 @@ def read_hypnogram(
                 "N1, N2, N3, REM or ?, or say what it means with --stage-codes."
             )
     if not any(entry.text for entry in entries):
-        raise StreamscoreError(
-            f"{path} holds no sleep stages: give the recording's hypnogram, or name its stages with "
-            "--stage-codes."
-        )
-    spans = _spans([entry._replace(text=stages[entry.text] or UNSCORED) for entry in entries])
-    if not any(entry.duration_s for entry in entries):
-        spans = _until_the_end(spans, signal)
+        advice = ", or name its stages with --stage-codes" * any(each.text for each in found.entries)
+        raise StreamscoreError(f"{path} holds no sleep stages: give the recording's hypnogram{advice}.")
+    entries = [entry._replace(text=stages[entry.text] or UNSCORED) for entry in entries]
+    spans = _spans(entries)
+    _warn_if_scored_twice(entries, spans, path)
+    if found.lasts_to_the_end or not any(entry.duration_s for entry in entries):
+        spans = _until_the_end(spans, signal, is_certain=found.lasts_to_the_end)
     check_length(spans, found.placed_by, signal, path)
     return _on_epoch_grid(spans, path)
+
+
+def _refuse_unknown_layout(entries: list[Entry], codes: Mapping[str, str], path: Path) -> None:
+    """No ``--stage-codes`` can mend rows that were not parted into their cells, or samples."""
+    unknown = {text for text in {each.text for each in entries} if code_key(text) not in codes}
+    unknown = {text for text in unknown if not stage_named(text)}
+    rows = {text for text in unknown if code_of(text) is None and _SEVERAL_CELLS.fullmatch(text)}
+    if rows or len(unknown) > _MOST_CODES:
+        entry = next(each for each in entries if each.text in (rows or unknown))
+        raise StreamscoreError(
+            f"{entry.place} of {path} has '{printable(entry.text)}', which is no sleep stage, in a layout "
+            "that is not known: save the stages as a table with the header onset,duration,stage."
+        )
+
+
+def _warn_if_scored_twice(entries: Sequence[Entry], spans: Sequence[Span], path: Path) -> None:
+    """Stagings that no column tells apart, or one that was appended to another."""
+    starts_s = [start_s for start_s, _, _ in spans]
+    overruled = sum(
+        spans[bisect_right(starts_s, each.onset_s + (each.duration_s or 0) / 2) - 1][2] != each.text
+        for each in entries
+        if each.text not in _ALSO_EVENTS
+    )
+    if overruled > 2:
+        _log.warning(
+            "%s gives the same time different stages in %d places, and the shorter or later entry is used: "
+            "if it holds two stagings, name them in a column scorer.",
+            *(path, overruled),
+        )
 
 
 def _without_other_events(entries: list[Entry], codes: Mapping[str, str], path: Path) -> list[Entry]:
@@ -144,12 +179,13 @@ def _spans(entries: list[Entry]) -> list[Span]:
     return spans or [(onsets_s[0], onsets_s[0], entries[0].text)]
 
 
-def _until_the_end(spans: list[Span], signal: SignalTimes) -> list[Span]:
+def _until_the_end(spans: list[Span], signal: SignalTimes, *, is_certain: bool) -> list[Span]:
     """A list of changes does not say when the last stage ends. It may last as long as another did."""
     onset_s, stop_s, stage = spans[-1]
     lists_changes = len(spans) > 2 and all(one[2] != other[2] for one, other in pairwise(spans))
     longest_s = max(stop_s - start_s for start_s, stop_s, _ in spans)
-    if lists_changes and signal.duration_s and stop_s < signal.duration_s <= onset_s + longest_s:
+    latest_s = math.inf if is_certain else onset_s + longest_s if lists_changes else 0
+    if signal.duration_s and stop_s < signal.duration_s <= latest_s:
         return [*spans[:-1], (onset_s, signal.duration_s, stage)]
     return spans
 

@@ -19,7 +19,7 @@ _LEAST_SHARE_WITH_ONSETS = 0.05
 _USUAL_EPOCHS_S = (1, 2, 4, 5, 10, 15, 20, 30, 60)
 _ONSET_UNITS_S = {"milliseconds": 1e-3, "epochs": EPOCH_S, "minutes": 60, "hours": 3600}
 _USUAL_RATES_HZ = (100, 125, 128, 200, 250, 256, 500, 512)
-_BELONG = "check that they belong together, and --rate"
+_BELONG = "check that they belong together"
 
 Span = tuple[float, float, str]
 

@@ -30,6 +30,7 @@ class ManifestRow:
     labels: Path | None = None
     channel: str | None = None
     wake_margin_min: float | None = None
+    scorer: str | None = None
 
     @property
     def files(self) -> list[Path]:
@@ -82,14 +83,19 @@ def read_manifest(path: Path) -> list[ManifestRow]:
     if not path.is_file():
         raise StreamscoreError(f"There is no manifest {path}: {describe_missing(path)}.")
     table = read_table(path, required=_COLUMNS[:2])
-    aliases = (("labels", "label", "hypnogram"), ("channel", "channels"), (_WAKE_MARGIN, "wake_margin"))
+    aliases = (
+        ("labels", "label", "hypnogram"),
+        ("channel", "channels"),
+        (_WAKE_MARGIN, "wake_margin"),
+        ("scorer",),
+    )
     optional = [
         next((table.texts(name) for name in names if name in table.columns), [""] * len(table.rows))
         for names in aliases
     ]
     spellings: dict[str, str] = {}
     rows = []
-    for row, subject, signal, labels, channel, margin in zip(
+    for row, subject, signal, labels, channel, margin, scorer in zip(
         table.rows, table.texts("subject"), table.texts("path"), *optional, strict=True
     ):
         where = f"Line {row.line} of {path}"
@@ -108,6 +114,7 @@ def read_manifest(path: Path) -> list[ManifestRow]:
                 parse_wake_margin(margin, f"The wake margin in {where.replace('L', 'l', 1)}")
                 if margin
                 else None,
+                scorer or None,
             )
         )
     if not rows:

@@ -13,16 +13,22 @@ _log = logging.getLogger(__name__)
 
 UNSCORED = "?"
 EXAMPLE_CODES = "0=W,1=N1,2=N2,3=N3,4=REM"
+# Profusion, the NSRR and Snooz keep Rechtschaffen and Kales's numbers.
+PROFUSION_CODES = dict(
+    zip("0123456789", ("W", "N1", "N2", "N3", "N3", "REM", "MT", *UNSCORED * 3), strict=True)
+)
 _SPELLINGS = {
-    "W": "w wk wake awake wakefulness waking s0 wach eveil ?veil veil veille",
-    "N1": "n1 s1 nrem1 nonrem1",
-    "N2": "n2 s2 nrem2 nonrem2",
-    "N3": "n3 s3 nrem3 nonrem3 n4 s4 nrem4 nonrem4 n34 s34 sws slowwave deep slowwavesleep tiefschlaf",
+    "W": "w wk wake awake wakefulness waking wakestate s0 wach eveil ?veil veil veille",
+    "N1": "n1 s1 nrem1 nonrem1 nonremsleepn1",
+    "N2": "n2 s2 nrem2 nonrem2 nonremsleepn2",
+    "N3": "n3 s3 nrem3 nonrem3 n4 s4 nrem4 nonrem4 n34 s34 sws slowwave deep slowwavesleep tiefschlaf "
+    "nonremsleepn3 nonremsleepn4",
     "REM": "r rem sr sp paradoxal",
     "MT": "m mt mvt movement movementtime mouvement bewegung",
     "S": "s sleep asleep",
     UNSCORED: "? u un uns unscored notscored unstaged unknown undefined na nan none null "
-    "a art artefact artifact artefakt inconclusive nostage nonscore noncote unbewertet nichtbewertet",
+    "a art artefact artifact artefakt inconclusive nostage nonscore noncote unbewertet nichtbewertet "
+    "unscoredepoch",
 }
 _STAGES = {spelling: stage for stage, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _NUMBERED = {"0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "34": "N3"}
@@ -35,8 +41,9 @@ _PAIR = re.compile(r"(-?\d+)\s*[:=]\s*(.+?)\s*(?=[,;]|\s-?\d+\s*[:=]|$)")
 
 def stage_named(text: str) -> str | None:
     """The stage of "N2", "Sleep stage 2", "sleep_s2" or "Stage 2 sleep|2", and None for any other text."""
-    # In EDF+, "@@" links a note to a channel.
-    key = re.sub(r"(\||@@).*|[^\w?]|_", "", without_accents(text).casefold())
+    # In EDF+, "@@" links a note to a channel. The NSRR's first files name an ontology, as in "SRO:Wake".
+    key = re.sub(r"^\s*s[dr]o:|(\||@@).*|[^\w?]|_", "", without_accents(text).casefold())
+    key = key.replace("rapideyemovement", "rem")
     if not key:
         return UNSCORED if text.strip() in ("", "-", "--", ".") else None
     if key in _STAGES:

@@ -48,6 +48,12 @@ def decode(raw: bytes) -> str:
     return raw.decode("utf-8", _LEGACY_FALLBACK)
 
 
+def is_text(path: Path) -> bool:
+    """Whether it begins with lines of plain text."""
+    head = read_head(path, _HEAD_BYTES)
+    return b"\n" in head and (head.startswith(tuple(_MARKS)) or b"\0" not in head)
+
+
 def read_text(path: Path) -> str:
     """A whole file, packed or not, with every line end as a line feed."""
     with _open(path) as text:

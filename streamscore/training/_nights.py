@@ -50,7 +50,9 @@ def load_night(
     if review is not None:
         stages = review.labels(len(epochs().features))
     else:
-        stages = read_labels(row.labels, signal, stage_codes, count_epochs=lambda: len(epochs().features))
+        stages = read_labels(
+            row.labels, signal, stage_codes, row.scorer, count_epochs=lambda: len(epochs().features)
+        )
     values, leads = epochs()
     stages = stages[: len(values)] + [None] * (len(values) - len(stages))
     return LabelledNight(subject=row.subject, name=row.path.name, features=values, stages=stages, leads=leads)
@@ -64,12 +66,18 @@ def _extract(signal: Signal, features: FeatureSet) -> Epochs:
 
 
 def read_labels(
-    path: Path, signal: Signal, stage_codes: str | None, *, count_epochs: Callable[[], int]
+    path: Path,
+    signal: Signal,
+    stage_codes: str | None,
+    scorer: str | None,
+    *,
+    count_epochs: Callable[[], int],
 ) -> list[str | None]:
     """``count_epochs`` reads the whole signal, so it is called only if the file states no length."""
     return read_hypnogram(
         path,
         stage_codes=stage_codes,
+        scorer=scorer,
         started_at=signal.lead.started_at or getattr(signal, "start_time", None),
         # Such a signal ends anywhere in the epoch after its last whole one.
         duration_s=signal.lead.duration_s or (count_epochs() + 0.5) * EPOCH_S,

@@ -111,7 +111,7 @@ def test_integer_codes_mean_what_the_user_says(tmp_path):
         ("onset,duration,stage\n0,1e12,W\n", None, "the limit is 31 days"),
         ("time,stage\n45355.999,W\n45356,N1\n", None, "a spreadsheet's day numbers"),
         ("onset,stage\n100,W\n101,N1\n", None, "fill no epoch"),
-        ("stage_a,stage_b\nW,N1\n", None, "rename the right one"),
+        ("stage_a,stage_b\nW,N1\n", None, "several scorers \\(stage_a, stage_b\\)"),
         ("0,30,W\n", None, "three columns and no header"),
         ("0\t0\n1\t0\n1\t1\n0\t0\n", CODES, "two columns and no header.*add a header"),
         ("W\t60\nN1\t30\nN2\t90\n", None, "two columns and no header"),

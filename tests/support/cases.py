@@ -94,3 +94,35 @@ def annotated_edf(start=START, *, anonymous=False):
     recording = edfio.Recording(startdate=None if anonymous else start.date())
     content = edfio.Edf([], annotations=notes, recording=recording, starttime=start.time()).to_bytes()
     return content.replace(b"T_r", b"T\xfcr")
+
+
+def embla_xml():
+    form = (
+        '<Event><Type dt:dt="string">NAME</Type><StartTime>{at:%Y-%m-%dT%H:%M:%S.%f}</StartTime>'
+        "<StopTime>{until:%Y-%m-%dT%H:%M:%S.%f}</StopTime></Event>"
+    )
+    events = rows(form.replace("NAME", "SLEEP-{rk}"), event=form.replace("NAME", "AROUSAL"))
+    return (
+        f'<EventExport xmlns:dt="urn:schemas-microsoft-com:datatypes"><Events>{events}</Events></EventExport>'
+    )
+
+
+def alice_rml(user=None, rules="NeuroAdultAASMStaging"):
+    """The machine, which comes first, finds nothing but wake."""
+    user = rows('<Stage Type="{luna}" Start="{s}" />', runs=True) if user is None else user
+    stagings = {"MachineStaging": '<Stage Type="Wake" Start="0" />', "UserStaging": user}
+    return (
+        '<PatientStudy xmlns="http://www.respironics.com/PatientStudy.xsd"><ScoringData><Events>'
+        '<Event Family="Neuro" Type="Arousal" Start="3" Duration="9" /></Events><StagingData>'
+        + "".join(f"<{who}><{rules}>{stages}</{rules}></{who}>" for who, stages in stagings.items())
+        + "</StagingData></ScoringData></PatientStudy>"
+    ).replace("NREM", "NonREM")
+
+
+def wonambi_xml(**stage_by_rater):
+    form = "<epoch><epoch_start>{s}</epoch_start><epoch_end>{end}</epoch_end><stage>NAME</stage></epoch>"
+    raters = (
+        f'<rater name="{name}"><events/><stages>{rows(form.replace("NAME", stage))}</stages></rater>'
+        for name, stage in stage_by_rater.items()
+    )
+    return f'<annotations version="5">{"".join(raters)}</annotations>'

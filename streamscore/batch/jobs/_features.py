@@ -22,6 +22,7 @@ class FeaturesJob:
     request: LeadRequest
     labels: Path | None
     stage_codes: str | None
+    scorer: str | None = None
     with_file_column: bool
     activity = "Computing features"
     suffix = ".csv"
@@ -47,7 +48,9 @@ class FeaturesJob:
         stages = []
         if self.labels is not None:
             observations, counted = tee(observations)
-            stages = read_labels(self.labels, signal, self.stage_codes, count_epochs=lambda: len([*counted]))
+            stages = read_labels(
+                self.labels, signal, self.stage_codes, self.scorer, count_epochs=lambda: len([*counted])
+            )
         file = ['"{}"'.format(spreadsheet_safe(name).replace('"', '""'))] * self.with_file_column
         missing = [math.nan] * len(features.names)
         for observation in observations:

@@ -39,6 +39,9 @@ def features(
         typer.Option("--labels", help="A hypnogram for a stage column, which makes a table for `train`."),
     ] = None,
     stage_codes: StageCodesOption = None,
+    scorer: Annotated[
+        str | None, typer.Option("--scorer", metavar="NAME", help="Whose stages, if --labels has several.")
+    ] = None,
     request: LeadOptions,
     out: Annotated[
         Path | None,
@@ -57,13 +60,15 @@ def features(
 
     if labels is not None and len(files) > 1:
         raise StreamscoreError("--labels belongs to one recording: give it with one FILE at a time.")
-    if labels is None and stage_codes is not None:
-        raise StreamscoreError("--stage-codes explains a hypnogram: name it with --labels.")
+    if labels is None and (stage_codes, scorer) != (None, None):
+        option = "--scorer" if stage_codes is None else "--stage-codes"
+        raise StreamscoreError(f"{option} explains a hypnogram: name it with --labels.")
     job = FeaturesJob(
         names=tuple(name.strip() for name in names.split(",") if name.strip()),
         request=request,
         labels=labels.absolute() if labels and scheduler else labels,
         stage_codes=stage_codes,
+        scorer=scorer,
         with_file_column=len(files) > 1 and not names_a_folder(out),
     )
     job.select()  # A wrong name is one mistake, not one for each file.

@@ -12,7 +12,12 @@ from streamscore.core._messages import STAGES
 from streamscore.labels._entries import Entries, SignalTimes
 from streamscore.labels._placing import counted_from
 from streamscore.labels._stage_names import UNSCORED, codes_in_legend, stage_named
-from streamscore.labels.formats._annotations import read_edf_stages, read_mne_stages
+from streamscore.labels.formats._annotations import (
+    is_wfdb_annotation,
+    read_edf_stages,
+    read_mne_stages,
+    read_wfdb_stages,
+)
 from streamscore.labels.formats._lists import NUMPY_MAGIC, json_table, numpy_table
 from streamscore.labels.formats._luna import is_luna, read_luna
 from streamscore.labels.formats._no_header import table_without_header
@@ -36,22 +41,24 @@ _ELAN_HEADER = re.compile(r"^(?=time_base|sampling_period|epoch_nb|epoch_list)",
 _ELAN_LEGEND = "# 0: W, 1: N1, 2: N2, 3: N3, 4: N3, 5: REM, -1: ?, -2: ?"
 
 
-def read_entries(path: Path, signal: SignalTimes, *, codes: Container[str]) -> Entries:
+def read_entries(path: Path, signal: SignalTimes, *, codes: Container[str], scorer: str | None) -> Entries:
     """``codes`` are those that the user explains."""
     if is_edf(path):
         return read_edf_stages(path, signal)
     if readable := file_for_mne(path):
         return read_mne_stages(readable, signal)
+    if is_wfdb_annotation(path):
+        return read_wfdb_stages(path, codes)
     if read_head(path, len(NUMPY_MAGIC)) == NUMPY_MAGIC:
-        return read_stage_table(numpy_table(path, read_head(path, MAX_TEXT_CHARACTERS)), signal)
+        return read_stage_table(numpy_table(path, read_head(path, MAX_TEXT_CHARACTERS)), signal, scorer)
     text = read_text(path)
     if re.match(r"\s*<[?!\w]", text):
-        return read_xml(path, text)
+        return read_xml(path, text, signal, scorer)
     if re.match(r"\s*(\{|\[\s*[-\d\"{\[\]nN])", text):
-        return read_stage_table(json_table(path, text), signal)
+        return read_stage_table(json_table(path, text), signal, scorer)
     lines = _ELAN_HEADER.sub("# ", _UNSCORED_STAGE.sub("?", text)).split("\n")
     if is_luna(path, lines):
-        return read_luna(path, lines, signal)
+        return read_luna(path, lines, signal, scorer)
 
     def is_header_and_no_stage(keys: tuple[str, ...]) -> bool:
         return is_header(keys) and (line := " ".join(keys)) not in codes and stage_named(line) not in STAGES
@@ -63,13 +70,14 @@ def read_entries(path: Path, signal: SignalTimes, *, codes: Container[str]) -> E
     if lines[0].startswith("# time_base"):
         remarks.append(_ELAN_LEGEND)
     stated = _STATED_EPOCH.search("\n".join(remarks))
-    found = read_stage_table(table, signal, epoch_s=parse_number(stated[1] or stated[2]) if stated else None)
+    epoch_s = parse_number(stated[1] or stated[2]) if stated else None
+    found = read_stage_table(table, signal, scorer, epoch_s=epoch_s)
     if origin := _MNE_ORIGIN.search("\n".join(remarks)):
         with suppress(ValueError):
             found = counted_from(datetime.fromisoformat(origin[1]), found.entries, signal, path)
     # Luna marks the epochs before lights off so.
     lights_on = {"l": UNSCORED} if path.suffix.lower() == ".eannot" else {}
-    return found._replace(legend=lights_on | codes_in_legend(reversed(remarks)))
+    return found._replace(legend={**found.legend, **lights_on, **codes_in_legend(reversed(remarks))})
 
 
 def _companion_remarks(table: Table) -> list[str]:

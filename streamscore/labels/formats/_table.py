@@ -12,10 +12,10 @@ from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import EPOCH_S, STAGES
 from streamscore.labels._entries import Entries, Entry, SignalTimes
-from streamscore.labels._stage_names import stage_named, without_accents
+from streamscore.labels._stage_names import PROFUSION_CODES, UNSCORED, stage_named, without_accents
+from streamscore.labels.formats._scorers import HUMAN, MACHINE, choose_scorer, rows_of_one_scorer
 from streamscore.labels.formats._times import Column, Times, is_clock_time, place, read_durations, read_times
-from streamscore.storage._table import Table, column_key
-from streamscore.storage._text import printable
+from streamscore.storage._table import Row, Table, column_key, parse_number
 
 _log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ _STAGE = re.compile(
     r"(sleep_?)?stages?|hypno(gramm?e?)?|stades?(_d[eu]_sommeil)?|(schlaf_?)?stadi(um|en)|schlafphase"
 )
 _SCORER = re.compile(r"(.+_)?(sleep)?stage(_.+)?")
-_HUMAN = re.compile(r"hum|manual|expert|consensus")
+_NUMBERED_SCORER = re.compile(r"(scorer|rater)_\w+|(scorer|rater)\d+")
 _LABELS = _patterns("labels?", "score", "state")
 _EVENTS = _patterns(
     "trial_type",
@@ -50,7 +50,10 @@ _ONSETS = _patterns(
 )
 _DURATIONS = _patterns("duration|dur|length|dur.e|dauer", suffix=_WITH_UNIT)
 _ENDS = _patterns("(?:ende?|stopp?)(?:_?(?:time|zeit))?|(?:heure_(?:de_)?)?fin", suffix=_WITH_UNIT)
-_EPOCHS = _patterns(r"(?:epoch|epoche|epoque)(?:_(?:number|no|nr|index))?")
+_EPOCHS = _patterns(r"(?:epoch|epoche|epoque)(?:_?(?:number|num|no|nr|index|idx|id))?")
+# Beyond this, a column named epoch is Unix time.
+_MOST_EPOCHS = 10**7
+_SNOOZ = frozenset(("group", "name", "start_sec"))
 _UNIT_CELL = re.compile(rf"[\[(].{{0,20}}[\])]|{_UNIT}|", re.IGNORECASE)
 
 
@@ -62,20 +65,33 @@ def is_header(columns: tuple[str, ...]) -> bool:
 
 
 def stage_columns(columns: tuple[str, ...]) -> list[str]:
+    """More than one are those of several scorers."""
     scorers = [column for column in columns if len(columns) > 1 and _SCORER.fullmatch(column)]
     other = _find(columns, _LABELS) or (_find(columns, _ONSETS) and _find(columns, _EVENTS))
+    named = [
+        column
+        for column in columns
+        if _NUMBERED_SCORER.fullmatch(column) or HUMAN.match(column) or MACHINE.match(column)
+    ]
     return (
         [column for column in columns if _STAGE.fullmatch(column)]
-        or [column for column in scorers if _HUMAN.search(column)]
         or scorers
         or ([other.name] if other else [])
+        or (["name"] if _SNOOZ.issubset(columns) else named if len(named) > 1 else [])
     )
 
 
-def read_stage_table(table: Table, signal: SignalTimes, *, epoch_s: float | None = None) -> Entries:
+def read_stage_table(
+    table: Table, signal: SignalTimes, scorer: str | None, *, epoch_s: float | None = None
+) -> Entries:
     """``epoch_s`` is the length that the file states for rows that have no time."""
     table, units = _without_units(table)
-    column = _choose_column(table)
+    legend = {}
+    if _SNOOZ.issubset(table.columns):  # It lists all events, and those of the group "stage" are stages.
+        groups = zip(table.rows, map(column_key, table.texts("group")), strict=True)
+        table = replace(table, rows=[row for row, group in groups if _STAGE.fullmatch(group)])
+        legend = PROFUSION_CODES
+    column, scorer = _choose_column(table, scorer)
     among_events = _find((column,), _EVENTS) is not None
     if not among_events and (events := _find(table.columns, _EVENTS)):
         rows = zip(table.rows, table.texts(column), table.texts(events.name), strict=True)
@@ -87,6 +103,9 @@ def read_stage_table(table: Table, signal: SignalTimes, *, epoch_s: float | None
 
     onsets, lengths, ends = timed(_ONSETS), timed(_DURATIONS), timed(_ENDS)
     onsets = onsets or _unnamed_clock(table, beside=(lengths, ends))
+    timing = [each.name for each in (onsets, ends, _find(table.columns, _EPOCHS)) if each]
+    timing += [lengths.name] if lengths and timing else []
+    table = rows_of_one_scorer(table, _staged_rows(table, column, among_events), column, timing, scorer)
     with np.errstate(invalid="ignore", over="ignore"):
         times = onsets and read_times(table, onsets)
         durations_s = lengths and read_durations(table, lengths, like=times)
@@ -101,6 +120,8 @@ def read_stage_table(table: Table, signal: SignalTimes, *, epoch_s: float | None
                 _log.warning("The times of %s fit the signal as the ends of its stages.", table.path)
                 durations_s = np.diff(onsets_s, prepend=0)
                 onsets_s = onsets_s - durations_s
+            if not among_events and (by_number := _by_epoch_numbers(table, onsets_s, signal)) is not None:
+                onsets_s, found = by_number, Entries([], "epochs")
         elif ends is not None or (durations_s is not None and _are_ends(durations_s, signal)):
             until = read_times(table, ends) if ends else Times(np.asarray(durations_s))
             _require_onsets(table, until.seconds)
@@ -119,7 +140,7 @@ def read_stage_table(table: Table, signal: SignalTimes, *, epoch_s: float | None
             onsets_s.tolist(), durations_s.tolist(), table.texts(column), table.rows, strict=True
         )
     ]
-    return found._replace(entries=entries, among_events=among_events)
+    return found._replace(entries=entries, among_events=among_events, legend=legend)
 
 
 def _find(columns: tuple[str, ...], patterns: list[re.Pattern[str]]) -> Column | None:
@@ -140,22 +161,57 @@ def _without_units(table: Table) -> tuple[Table, dict[str, str]]:
     return replace(table, rows=table.rows[1:]), dict(zip(table.columns, map(column_key, cells), strict=True))
 
 
-def _choose_column(table: Table) -> str:
+def _choose_column(table: Table, scorer: str | None) -> tuple[str, str | None]:
+    """The column of the stages, and the ``scorer`` if that is still to be found among its rows."""
     column, *others = stage_columns(table.columns)
+    # Beside a plain "stage", a column such as stage_manual is a scorer's, and stage_confidence is not.
+    others = others or [
+        each
+        for each in table.columns
+        if each != column and _SCORER.fullmatch(each) and (HUMAN.search(each) or MACHINE.search(each))
+    ]
     if others:
-        raise StreamscoreError(
-            f"{table.path} has stages in the columns {printable(', '.join([column, *others]), 200)}: "
-            "rename the right one to stage."
-        )
-    if _HUMAN.search(column):
-        _log.info("Using the column %s of %s.", column, table.path)
+        return choose_scorer([column, *others], scorer, table.path), None
     # RemLogic and Nox list stages among other events, and note beside each event the stage that it fell in.
     events = _find(table.columns, _EVENTS)
     if events and _find(table.columns, _ONSETS) and _find(table.columns, _DURATIONS + _ENDS):
         as_events, beside = (set(map(stage_named, set(table.texts(each)))) for each in (events.name, column))
         if as_events & set(STAGES) and as_events >= beside & set(STAGES):
-            return events.name
-    return column
+            return events.name, scorer
+    return column, scorer
+
+
+def _staged_rows(table: Table, column: str, among_events: bool) -> list[Row]:
+    stages = {text: stage_named(text) for text in set(table.texts(column))}
+    rows = zip(table.rows, map(stages.get, table.texts(column)), strict=True)
+    return [row for row, stage in rows if stage in STAGES or (stage != UNSCORED and not among_events)]
+
+
+def _by_epoch_numbers(table: Table, onsets_s: Floats, signal: SignalTimes) -> Floats | None:
+    """The onsets that the rows' epoch numbers give, if only these fit the signal. A conflict is told."""
+    numbered = _find(table.columns, _EPOCHS)
+    cells = table.texts(numbered.name) if numbered else []
+    epochs = np.array([parse_number(cell) for cell in cells], float)
+    if len(epochs) < 3 or not (np.all(np.diff(epochs) >= 1) and epochs[-1] < _MOST_EPOCHS):
+        return None
+    step_s = float(np.median(np.diff(onsets_s) / np.diff(epochs)))
+    step_s = EPOCH_S if step_s <= 0 or abs(step_s / EPOCH_S - 1) < 0.1 else step_s
+    by_number = (epochs - (epochs[0] > 0)) * step_s
+    counts_from_0 = np.abs(onsets_s - epochs * step_s).max() < 1
+    if counts_from_0 or np.abs(onsets_s - by_number).max() < step_s / 2:
+        return None
+    sticks_out = onsets_s[0] < -1 or onsets_s[-1] + step_s > (signal.duration_s or math.inf) + 1
+    fits = sticks_out and signal.ends_at(by_number[-1] + step_s)
+    worst = int(np.abs(onsets_s - by_number).round().argmax())
+    _log.warning(
+        "The times and the epoch numbers of %s disagree: line %d is at %.0f s by its time and at %.0f s by "
+        "its number. %s",
+        *(table.path, table.rows[worst].line, onsets_s[worst], by_number[worst]),
+        "Only the numbers fit the signal, so they are used."
+        if fits
+        else "The times are used: if the numbers are right, remove the times.",
+    )
+    return by_number if fits else None
 
 
 def _unnamed_clock(table: Table, *, beside: tuple[Column | None, ...]) -> Column | None:

@@ -13,7 +13,7 @@ from streamscore.acquisition.files.formats._edf import declared_band_hz
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import Chunk, Lead, LeadRequest
-from streamscore.storage._text import printable
+from streamscore.storage._text import is_text, printable
 from streamscore.storage.edf._annotations import Annotation
 from streamscore.storage.edf._header import is_edf, read_edf_header
 
@@ -23,6 +23,7 @@ _SUFFIXES = (
 )
 # People also give these to text and EDF files.
 BINARY_SUFFIXES = (".eeg", ".cnt")
+_TEXT_SUFFIXES = (".vhdr", ".ahdr", ".lay", ".dap", ".rs3", ".nedf")
 # A user may name any file of a set. MNE takes its header.
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 _VOLT = 107
@@ -36,7 +37,9 @@ def file_for_mne(path: Path) -> Path | None:
     suffix = path.suffix.lower()
     if suffix in _HEADER_OF and (header := path.with_suffix(_HEADER_OF[suffix])).is_file():
         return header
-    return path if path.name.lower().endswith(_SUFFIXES) and path.exists() else None
+    if not (path.name.lower().endswith(_SUFFIXES) and path.exists()):
+        return None
+    return None if suffix not in _TEXT_SUFFIXES and path.is_file() and is_text(path) else path
 
 
 def open_with_mne(path: Path, request: LeadRequest) -> "RawSignal":
