@@ -31,6 +31,10 @@ _OTHER_SIGNAL = re.compile(
 )
 
 
+class NoSuchChannelError(StreamscoreError):
+    pass
+
+
 def choose_lead(
     labels: Sequence[str],
     wanted: str | None,
@@ -65,7 +69,7 @@ def find_channel(labels: Sequence[str], wanted: str, *, source: str, option: str
             f"Several channels of {source} fit '{printable(wanted)}': give {option} the number of one of "
             f"{choices}."
         )
-    raise StreamscoreError(f"{source} has no channel '{printable(wanted)}'{_advice(labels, option)}")
+    raise NoSuchChannelError(f"{source} has no channel '{printable(wanted)}'{_advice(labels, option)}")
 
 
 def _advice(labels: Sequence[str], option: str) -> str:
@@ -92,14 +96,16 @@ def _default_lead(
     if usual := present(_USUAL_LEADS):
         return min(usual, key=lambda lead: lead.reference is not None)
     possible = [
-        index
-        for index, label in enumerate(labels)
-        if index not in unfit and not _OTHER_SIGNAL.search(_folded(label))
+        index for index, label in enumerate(labels) if index not in unfit and not names_other_signal(label)
     ]
     likely = [index for index in possible if _names_eeg(labels[index])] or possible
     if len(likely) == 1:
         return _single(labels, likely[0])
     return next(iter(present([*_OTHER_LEADS, *fallback])), None)
+
+
+def names_other_signal(label: str) -> bool:
+    return _OTHER_SIGNAL.search(_folded(label)) is not None
 
 
 def _names_eeg(label: str) -> bool:

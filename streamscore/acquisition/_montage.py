@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from streamscore.acquisition._channels import choose_lead, find_channel
 from streamscore.acquisition._electrodes import choose_electrodes
+from streamscore.acquisition._notes import tell
 from streamscore.acquisition._units import factor_to_microvolts
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import Chunk, Derivation, LeadRequest
-
-_log = logging.getLogger(__name__)
 
 PIECE_SAMPLES = 2**16
 FLAGS = -1
@@ -25,12 +24,14 @@ class Channel(NamedTuple):
     """``rate_hz`` matters only in formats whose channels can differ in it.
 
     ``may_be_eeg`` is false where the source says otherwise. Such a channel is used only if it is asked for.
+    ``uv_per_count`` is the device's gain, which gives way to ``--unit`` and ``--scale``.
     """
 
     label: str
     unit: str = ""
     rate_hz: float = 1.0
     may_be_eeg: bool = True
+    uv_per_count: float = 1.0
 
 
 class Montage:
@@ -49,14 +50,14 @@ class Montage:
         fallback: Sequence[str] = (),
         announce: bool = True,
     ) -> None:
-        self.labels = labels = [channel.label for channel in channels]
+        labels = [channel.label for channel in channels]
         self._channels = channels
         unfit = [position for position, channel in enumerate(channels) if not channel.may_be_eeg]
         self.lead = choose_lead(
             labels, request.channel, source=source, defaults=defaults, fallback=fallback, unfit=unfit
         )
         if announce and request.channel is None and len(labels) > 1:
-            _log.info("Using the lead %s of %s; --channel chooses another.", self.lead.label, source)
+            tell(source, f"Using the lead {self.lead.label} of {{}}; --channel chooses another.")
         self._auxiliary = {
             role: find_channel(labels, name, source=source, option=f"--{role}")
             for role, name in request.auxiliary.items()
@@ -72,8 +73,10 @@ class Montage:
         )
         self.positions = sorted({*self.lead_positions, *beside, *self.electrode_positions})
         self.rate_hz = channels[self.lead.position].rate_hz
+        has_own_gain = request.unit is not None or request.scale is not None
         self._factors = {
             index: factor_to_microvolts(channels[index].unit, request, channel=labels[index])
+            * (1 if has_own_gain else channels[index].uv_per_count)
             for index in self.positions
         }
         electrodes = [Derivation("", position) for position in self.electrode_positions]
@@ -168,9 +171,11 @@ def choose_rate(stated_hz: float, request: LeadRequest, *, source: str) -> float
     if request.rate_hz is None:
         return stated_hz
     if not math.isclose(request.rate_hz, stated_hz, rel_tol=0.01):
-        _log.warning(
-            "%s has a rate of %g Hz, but is read at %g Hz as --rate says.", source, stated_hz, request.rate_hz
+        note = (
+            f"{{}} has a rate of {stated_hz:g} Hz, but is read at {request.rate_hz:g} Hz as --rate says. "
+            "That does not resample it: unless the file's rate is wrong, the results mean nothing."
         )
+        tell(source, note, level=logging.WARNING)
     return request.rate_hz
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeVar
 
@@ -29,11 +30,12 @@ class Failures:
         self.told = set() if told is None else told
         self.count = 0
 
-    def note(self, path: Path, outcome: Outcome[T]) -> T | None:
+    def note(self, path: Path, outcome: Outcome[T], parts: Sequence[Path] = ()) -> T | None:
+        """A sentence that names one of the ``parts`` that were read with ``path`` needs no other name."""
         for warning in outcome.warnings:
-            self._tell(logging.WARNING, _about(path, warning))
+            self._tell(logging.WARNING, _about(path, warning, parts))
         if outcome.error is not None:
-            sentence = _about(path, outcome.error)
+            sentence = _about(path, outcome.error, parts)
             if self._total == 1:
                 raise StreamscoreError(sentence)
             cause = _FILE_NAME.sub("", sentence.replace(str(path), ""))
@@ -68,5 +70,6 @@ class Failures:
             _log.log(level, "%s", sentence)
 
 
-def _about(path: Path, sentence: str) -> str:
-    return escape_controls(sentence if str(path) in sentence else f"{path}: {sentence}")
+def _about(path: Path, sentence: str, parts: Sequence[Path]) -> str:
+    is_named = any(str(each) in sentence for each in (path, *parts))
+    return escape_controls(sentence if is_named else f"{path}: {sentence}")

@@ -125,7 +125,7 @@ def _write_in_order(
     outcomes = workers.run(partial(pieces_of, job, path, name) for path, name in named)
     for (_, name), outcome in zip(named, outcomes, strict=True):
         for piece in failures.note(Path(name), outcome) or ():
-            if text := failures.note(Path(name), piece):
+            if text := failures.note(Path(name), piece, job.inputs(Path(name))):
                 write(header + text)
                 header = ""
         advance()

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from streamscore.acquisition.files._open import open_files
+from streamscore.acquisition._notes import told_once
+from streamscore.acquisition.files._open import advise_other_channels, open_files
 from streamscore.acquisition.files.monitors._vista import VistaFile
 from streamscore.acquisition.files.monitors._vital import VitalFile
 from streamscore.core._arrays import Floats
@@ -45,12 +46,15 @@ class TooShortError(StreamscoreError):
 
 def open_signal(path: Path | Sequence[Path], request: LeadRequest) -> Signal:
     """Open a file, or several to be joined, whose samples have the size of EEG in microvolts."""
-    signal = open_files([path] if isinstance(path, Path) else path, request)
-    if isinstance(signal, Recording) and not signal.sample_count:
-        raise StreamscoreError(
-            f"The recording {signal.folder} holds no signal: it was removed, or none came."
-        )
-    require_microvolts(signal)
+    paths = [path] if isinstance(path, Path) else path
+    with told_once():
+        signal = open_files(paths, request)
+        if isinstance(signal, Recording) and not signal.sample_count:
+            raise StreamscoreError(
+                f"The recording {signal.folder} holds no signal: it was removed, or none came."
+            )
+        if not require_microvolts(signal) and request.channel is None and not isinstance(signal, Recording):
+            advise_other_channels(paths[0], request, flat=signal.lead.label)
     return signal
 
 
@@ -142,7 +146,7 @@ def _score_in_hindsight(signal: Signal, model: SleepModel) -> Iterator[StageMess
             quality=observation.quality,
             revised=None,
             model=model.name,
-            note=_UNDECIDED if stage is None and is_good else observation.note,
+            note=observation.note or (_UNDECIDED if stage is None and is_good else None),
             lead=observation.lead,
             advice=observation.advice,
         )

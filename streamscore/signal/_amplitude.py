@@ -71,12 +71,16 @@ def _describe(spread_uv: float) -> str:
     )
 
 
-def require_microvolts(signal: Signal) -> None:
-    """Refuse a signal of which no stretch has the size of EEG. A normal one is read for a moment only."""
+def require_microvolts(signal: Signal) -> bool:
+    """Refuse a signal of which no stretch has the size of EEG. A normal one is read for a moment only.
+
+    Returns False if it does not vary for long enough to tell.
+    """
     check = AmplitudeCheck(signal.lead.rate_hz)
     for chunk in signal.chunks():
         check.add(chunk.samples_uv)
         if check.passed:
-            return
+            return True
     if check.complaint:
         raise StreamscoreError(check.complaint)
+    return False

@@ -40,7 +40,7 @@ def check_rate(rate_hz: float) -> None:
         reason = ", as a slower one cuts into the 30-47 Hz band" if rate_hz < RATE_HZ else ""
         raise StreamscoreError(
             f"A sampling rate of {rate_hz:g} Hz cannot be scored: it must be from {RATE_HZ} to "
-            f"{MAX_INPUT_RATE_HZ} Hz{reason} (if the rate is stated wrongly, give --rate)."
+            f"{MAX_INPUT_RATE_HZ} Hz{reason}."
         )
 
 

@@ -11,14 +11,18 @@ from support.labelled_nights import call_cli
 
 @pytest.fixture
 def results(shared_data, monkeypatch):
-    """Runs those of the folder's listed commands that begin with a word."""
-    monkeypatch.chdir(shared_data / "cases")
-    listed = re.findall(r"\| (\S+) \| `streamscore (.*?)`", (shared_data / "cases" / "CASES.md").read_text())
-    return lambda word: {
-        name: call_cli(*shlex.split(command), "--json")
-        for name, command in listed
-        if command.startswith(word)
-    }
+    """Runs those of a folder's listed commands that begin with a word."""
+
+    def run(word, folder="cases"):
+        monkeypatch.chdir(shared_data / folder)
+        table = (shared_data / folder / "CASES.md").read_text()
+        return {
+            name.removesuffix("."): call_cli(*shlex.split(command), "--json")
+            for name, command in re.findall(r"^\| (\S+) [^|]*\| `streamscore (.*?)`", table, re.MULTILINE)
+            if command.startswith(word)
+        }
+
+    return run
 
 
 def test_every_hypnogram_gives_the_figures_of_the_plain_one(results):
@@ -50,3 +54,30 @@ def test_every_signal_gives_its_epochs(results):
     }
     assert {json_lines(result.stdout)[0]["stage"] for result in found.values()} == {"N2", None}
     assert re.search(r"256 Hz(?s:.*)lacks 2\.\d s", found["bluetooth_loss.csv"].stderr)
+
+
+def test_further_hypnograms_give_the_figures_of_the_plain_one(results):
+    found = results("evaluate", "more-cases")
+    zurich = found.pop("zurich.vis")
+    assert (zurich.returncode, "--stage-codes" in zurich.stderr) == (1, False)
+    confusions = {name: json.loads(result.stdout)["confusion"] for name, result in found.items()}
+    assert (len(confusions), confusions) == (9, dict.fromkeys(found, confusions["ref.txt"]))
+
+
+def test_further_signals_give_their_epoch(results):
+    found = results("score", "more-cases")
+    messages = {name: json_lines(result.stdout) for name, result in found.items()}
+    assert 40 < messages.pop("vscapture_bis.csv")[-1]["index"] < 60
+    assert {name: [(each["quality"], each["lead"]) for each in own] for name, own in messages.items()} == {
+        "muse_direct.csv": [("ok", "eeg_2-eeg_4")],
+        "dejittered.csv": [("ok", "AF7-TP10")],
+        "bitalino.txt": [("ok", "A1")],
+        "crown.csv": [("ok", "C4")],
+        "unicorn_dots.csv": [("ok", "C4")],
+        "card_channel_3.TXT": [("flat", "channel 1")],
+        "part0.csv": [("ok", "AF7-TP10")],
+        "petal.csv": [("ok", "ch1")],
+    }
+    assert "give --channel 3." in found["card_channel_3.TXT"].stderr
+    assert "read at 256 Hz" in found["dejittered.csv"].stderr
+    assert len(found["part0.csv"].stderr.splitlines()) == 2

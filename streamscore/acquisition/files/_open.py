@@ -1,10 +1,14 @@
 """Opens any file that holds a signal. Each format's library is imported only when it is needed."""
 
+import logging
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from streamscore.acquisition._channels import NoSuchChannelError, names_other_signal
+from streamscore.acquisition._notes import told_once
 from streamscore.acquisition._units import check_unit_options
 from streamscore.acquisition.files._joined import JoinedSignal
 from streamscore.acquisition.files.formats._edf import EdfFile
@@ -13,6 +17,7 @@ from streamscore.acquisition.files.formats._recorded import RecordedFile
 from streamscore.acquisition.files.monitors._index import open_monitor_file
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import LeadRequest, Signal
+from streamscore.signal._amplitude import AmplitudeCheck
 from streamscore.signal._resampling import RATE_HZ, check_rate
 from streamscore.storage._packed import read_head
 from streamscore.storage._paths import describe_folder, describe_missing
@@ -20,6 +25,10 @@ from streamscore.storage._recording import is_recording
 from streamscore.storage._text import NotTextError
 from streamscore.storage.edf._header import is_edf
 
+_log = logging.getLogger(__name__)
+
+_MOST_PROBED = 32
+_PROBED_S = 60
 # It saves at 89 Hz when its screen is set to a slow sweep.
 _SEDLINE_LEAD = re.compile(r"[LR][12] ?\(F")
 
@@ -31,11 +40,40 @@ def open_file(path: Path, request: LeadRequest) -> Signal:
 
 def open_files(paths: Sequence[Path], request: LeadRequest) -> Signal:
     """The same for the parts of one recording, which are joined."""
-    parts = [_open(path, request) for path in paths]
+    with told_once():
+        parts = [_open(path, request) for path in paths]
     is_slow_monitor = parts[0].lead.rate_hz < RATE_HZ and _SEDLINE_LEAD.search(parts[0].lead.label)
     signal = JoinedSignal(parts) if len(parts) > 1 or is_slow_monitor else parts[0]
     check_rate(signal.lead.rate_hz)
     return signal
+
+
+def advise_other_channels(path: Path, request: LeadRequest, *, flat: str) -> None:
+    """Name the channels whose first minute has the size of EEG, for a user whose default lead is flat."""
+    advice = []
+    for number in range(1, _MOST_PROBED + 1):
+        try:
+            signal = _open(path, replace(request, channel=str(number)))
+        except NoSuchChannelError:
+            break
+        except StreamscoreError:
+            continue
+        if not names_other_signal(label := signal.lead.label) and _begins_like_eeg(signal):
+            advice.append(f"--channel {number}" + f" ({label})" * (label != f"channel {number}"))
+    if advice:
+        _log.warning(
+            "In %s, %s is flat but other channels have signal: give %s.", path, flat, " or ".join(advice)
+        )
+
+
+def _begins_like_eeg(signal: Signal) -> bool:
+    check, count = AmplitudeCheck(signal.lead.rate_hz), 0
+    for chunk in signal.chunks():
+        check.add(chunk.samples_uv)
+        count += len(chunk.samples_uv)
+        if check.passed or count > _PROBED_S * signal.lead.rate_hz:
+            break
+    return check.passed
 
 
 def _open(path: Path, request: LeadRequest) -> Signal:

@@ -6,17 +6,17 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 
 from streamscore.acquisition._montage import choose_rate
+from streamscore.acquisition._notes import tell
 from streamscore.acquisition.files._gaps import GapBudget
 from streamscore.acquisition.timing._stamps import MAX_GAP_S, GapFinder, Run, unix_tick_s
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import LeadRequest
 
-_log = logging.getLogger(__name__)
-
 USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 1000, 1024, 2000, 2048)
 _CLOCK_TOLERANCE = 0.02
 _CONTRADICTION = 0.1
+_RESAMPLED_TOLERANCE = 0.002
 
 
 def settle_rate(
@@ -25,15 +25,16 @@ def settle_rate(
     request: LeadRequest,
     *,
     source: str,
-    usual_rates_hz: Sequence[int] = USUAL_RATES_HZ,
+    device_rates_hz: Sequence[int] = (),
 ) -> tuple[float, bool]:
     """The rate to read at, and whether the stamps agree with it well enough to find gaps."""
+    is_declared = declared_hz is not None
     if declared_hz is None and measured_hz is not None:
-        usual_hz = min(usual_rates_hz, key=lambda rate_hz: abs(measured_hz - rate_hz))
-        is_usual = abs(measured_hz / usual_hz - 1) < _CLOCK_TOLERANCE
-        declared_hz = float(usual_hz if is_usual else f"{measured_hz:.4g}")
+        declared_hz, note, level = _rate_shown(measured_hz, device_rates_hz)
         if request.rate_hz is None:
-            _log.info("The time stamps of %s show a rate of %g Hz.", source, declared_hz)
+            tell(source, note, level=level)
+        elif request.rate_hz in device_rates_hz:
+            declared_hz = request.rate_hz
     rate_hz = request.rate_hz if declared_hz is None else choose_rate(declared_hz, request, source=source)
     if rate_hz is None:
         raise StreamscoreError(
@@ -42,12 +43,35 @@ def settle_rate(
     if measured_hz is None:
         return rate_hz, False
     deviation = abs(measured_hz / rate_hz - 1)
-    if request.rate_hz is None and deviation > _CLOCK_TOLERANCE:
-        conflict = f"{source} declares {rate_hz:g} Hz, but its time stamps show {measured_hz:.4g} Hz"
+    if is_declared and request.rate_hz is None and deviation > _CLOCK_TOLERANCE:
+        conflict = f"declares {rate_hz:g} Hz, but its time stamps show {measured_hz:.4g} Hz"
         if deviation > _CONTRADICTION:
-            raise StreamscoreError(f"{conflict}, so samples were lost or one is wrong: give the true --rate.")
-        _log.warning("%s: if they are right, give --rate.", conflict)
+            raise StreamscoreError(
+                f"{source} {conflict}, so samples were lost or one is wrong: give the true --rate."
+            )
+        tell(source, f"{{}} {conflict}: if they are right, give --rate.", level=logging.WARNING)
     return rate_hz, deviation <= _CONTRADICTION
+
+
+def _rate_shown(measured_hz: float, device_rates_hz: Sequence[int]) -> tuple[float, str, int]:
+    """The rate that stamps stand for, with a note on it and the note's level."""
+
+    def near(rates_hz: Sequence[int], tolerance: float) -> list[int]:
+        return [rate_hz for rate_hz in rates_hz if abs(measured_hz / rate_hz - 1) < tolerance]
+
+    fitting = near(device_rates_hz or USUAL_RATES_HZ, _CLOCK_TOLERANCE)
+    shown_hz = float(min(fitting, key=lambda each: abs(each - measured_hz), default=f"{measured_hz:.4g}"))
+    shown = f"The time stamps of {{}} show a rate of {shown_hz:g} Hz"
+    if fitting or not device_rates_hz:
+        return shown_hz, f"{shown}.", logging.INFO
+    # Lost samples only lower the rate. One that is a usual rate to the dot was resampled.
+    above = [rate_hz for rate_hz in near(device_rates_hz, _CONTRADICTION) if rate_hz > measured_hz]
+    if len(above) == 1 and not near(USUAL_RATES_HZ, _RESAMPLED_TOLERANCE):
+        cure = f"it is read at {above[0]} Hz, as samples were probably lost. --rate gives another"
+        return above[0], f"{shown}, which its device does not have: {cure}.", logging.WARNING
+    own_hz = min((each for each in device_rates_hz if each > measured_hz), default=max(device_rates_hz))
+    cure = f"unless it was resampled, give the device's rate, such as --rate {own_hz}"
+    return shown_hz, f"{shown}, which its device does not have: {cure}.", logging.WARNING
 
 
 def unix_start(stamp: float) -> datetime | None:

@@ -101,6 +101,23 @@ def test_a_spa_file_that_was_saved_again_gives_the_same_index(tmp_path, resave):
     assert own_index(path).values.tolist() == BIS
 
 
+def test_a_vista_export_takes_its_gain_and_offset_from_the_header_and_zeros_for_a_loss(tmp_path, caplog):
+    expected_uv = np.outer(np.tile(case_uv(), 3), [1, 0.5])
+    counts = (expected_uv / [0.05, 0.1] - 3234).round()
+    lost = np.r_[160:176, 65530 : 65530 + 256]
+    counts[lost], expected_uv[lost] = 0, np.nan
+    counts.astype("<i2").tofile(tmp_path / "a.r2a")
+    calibration = np.array([0.05, 0.1, *[0] * 14, *[-3234] * 16], "<f4")
+    (tmp_path / "A.H_A").write_bytes(bytes(702) + calibration.tobytes() + bytes(1218))
+    for channel in (1, 2):
+        samples_uv = read(tmp_path / "a.r2a", channel=str(channel))[1]
+        np.testing.assert_allclose(samples_uv, expected_uv[:, channel - 1], atol=0.051)
+    assert "2 s of zeros" in caplog.text
+    (tmp_path / "A.H_A").write_bytes(bytes(500))
+    np.testing.assert_allclose(read(tmp_path / "a.r2a")[1][:99], counts[:99, 0] * UV_PER_COUNT)
+    assert "holds no gain" in caplog.text
+
+
 def test_values_that_the_vista_did_not_show_are_left_out(tmp_path):
     path = write_vista(tmp_path / "a.r2a")
     text = spa_text([97, -3276.8, -327.7, 60, 0], quality=[99, 99, 99, 10, 99])

@@ -84,7 +84,7 @@ def test_a_muse_is_known_whichever_program_saved_it(tmp_path, name):
 @pytest.mark.parametrize(
     "content",
     [
-        lines("{unix},{uv},1,2,3,4,5,6,7,0", "timestamps,Fp1,Fp2,C3,C4,P7,P8,O1,O2,stim\n", rate_hz=250),
+        lines("{unix},{uv},1,2,3,4,5,6,7,0", "timestamps,e0,e1,e2,e3,e4,e5,e6,e7,stim\n", rate_hz=250),
         lines("{count}\t{uv}\t1\t2\t3\t{unix:.6f}\t0", rate_hz=250, count=lambda n: n % 256),
         lines("{packet},{uv},{unix:.4f}", rate_hz=250, packet=lambda n: 7 + n // 5),
         lines("{s},{uv}", "Tiempo,EEG\n", rate_hz=250),

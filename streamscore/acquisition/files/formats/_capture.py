@@ -1,6 +1,5 @@
 """Bytes captured from a serial port, decoded as they would be live."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -8,13 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from streamscore.acquisition._montage import Channel, Montage, choose_rate
+from streamscore.acquisition._notes import tell
 from streamscore.acquisition._profiles import Profile, load_profile
 from streamscore.acquisition.serial.decoders._catalogue import create_decoder, recognise
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import Chunk, Lead, LeadRequest
 from streamscore.storage._packed import open_unpacked, read_head
-
-_log = logging.getLogger(__name__)
 
 _PIECE_BYTES = 2**16
 
@@ -34,12 +32,10 @@ class CaptureFile:
                 f"{path} is a {profile.name} capture, which states no sampling rate: give --rate."
             )
         rate_hz = choose_rate(stated_hz, request, source=str(path))
-        request = profile.complete(request)
-        if request.unit is None and request.scale is None:
-            request = replace(request, scale=decoder.uv_per_count)
         labels = [*profile.channels, *[""] * decoder.channel_count][: decoder.channel_count]
+        channels = [Channel(label, uv_per_count=decoder.uv_per_count or 1) for label in labels]
         self._montage = Montage(
-            list(map(Channel, labels)), request, source=str(path), defaults=profile.default_lead
+            channels, profile.complete(request), source=str(path), defaults=profile.default_lead
         )
         self.lead = Lead(
             source=str(path),
@@ -77,5 +73,5 @@ def _find_profile(path: Path, head: bytes, request: LeadRequest) -> Profile:
     if protocol == "cyton" and request.rate_hz == load_profile("cyton-daisy").rate_hz:
         protocol = "cyton-daisy"
     advice = "; if it had a Daisy module, give --rate 125" if protocol == "cyton" else ""
-    _log.info("Reading %s as the serial capture of a device that speaks %s%s.", path, protocol, advice)
+    tell(path, f"Reading {{}} as the serial capture of a device that speaks {protocol}{advice}.")
     return load_profile(protocol)

@@ -1,6 +1,5 @@
 """What a Cyton writes to its SD card: lines of a counter and 24-bit counts in hexadecimal."""
 
-import logging
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from streamscore.acquisition._montage import Channel, Montage
+from streamscore.acquisition._notes import tell
 from streamscore.acquisition._profiles import load_profile
 from streamscore.acquisition.files._gaps import GapBudget
 from streamscore.acquisition.files._warnings import warn_once
@@ -20,8 +20,6 @@ from streamscore.acquisition.serial.decoders._catalogue import create_decoder
 from streamscore.core._arrays import Floats
 from streamscore.core._lead import Chunk, Lead, LeadRequest
 from streamscore.storage._packed import open_unpacked, read_head
-
-_log = logging.getLogger(__name__)
 
 _HEAD_BYTES = 2**14
 _PIECE_BYTES = 2**20
@@ -62,10 +60,11 @@ class CytonCardFile:
             electrodes=self._montage.electrodes,
             rate_hz=request.rate_hz,
         )
-        _log.info(
-            "%s is from a Cyton's SD card, which states no rate or gain: it is read at %g Hz and %.4g uV a "
-            "count; --rate and --scale give others.",
-            *(path, request.rate_hz, request.scale or 1),
+        tell(
+            path,
+            f"{{}} is from a Cyton's SD card, which states no rate or gain: it is read at "
+            f"{request.rate_hz:g} Hz and {request.scale or 1:.4g} uV a count; --rate and --scale "
+            "give others.",
         )
 
     def chunks(self) -> Iterator[Chunk]:

@@ -1,14 +1,14 @@
 """XDF, as LabRecorder writes it. ``--channel STREAM/CHANNEL`` chooses among several streams."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from streamscore.acquisition._channels import find_channel
+from streamscore.acquisition._channels import leads_named
 from streamscore.acquisition._montage import Channel, Montage
+from streamscore.acquisition._notes import tell
 from streamscore.acquisition.files._stamped import settle_rate, unix_start, with_gaps
 from streamscore.acquisition.files._warnings import warn_once
 from streamscore.acquisition.files.formats._xdf_pieces import Stream, list_streams, read_blocks
@@ -19,8 +19,6 @@ from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import Chunk, Lead, LeadRequest
 from streamscore.signal._resampling import RATE_HZ, check_rate
 from streamscore.storage._text import printable
-
-_log = logging.getLogger(__name__)
 
 _EEG_TYPES = ("eeg", "exg")
 
@@ -49,7 +47,7 @@ class XdfFile:
             list(map(Channel, stream.labels, stream.units)),
             replace(request, channel=channel),
             source=source,
-            defaults=("1",) if stream.name.startswith("obci_") else (),
+            fallback=("1",) if stream.name.startswith("obci_") or not any(stream.labels) else (),
         )
         self.lead = Lead(
             source=str(path),
@@ -99,7 +97,7 @@ def _choose_stream(path: Path, streams: list[Stream], wanted: str | None) -> tup
         fitting = list(filter(is_better, fitting)) or fitting
     if len(fitting) == 1:
         if len(filled) > 1:
-            _log.info("Using the stream %s of %s.", printable(fitting[0].name), path)
+            tell(path, f"Using the stream {printable(fitting[0].name)} of {{}}.")
         return fitting[0], wanted
     listed = "; ".join(f"{number}: {_summary(stream)}" for number, stream in enumerate(streams[:50], start=1))
     if not filled:
@@ -113,11 +111,7 @@ def _choose_stream(path: Path, streams: list[Stream], wanted: str | None) -> tup
 
 
 def _has_channel(stream: Stream, wanted: str) -> bool:
-    try:
-        find_channel(stream.labels, wanted, source="", option="")
-    except StreamscoreError:
-        return False
-    return True
+    return len(leads_named(stream.labels, wanted)) == 1
 
 
 def _summary(stream: Stream) -> str:

@@ -7,10 +7,13 @@ from collections.abc import Iterator
 from datetime import datetime
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamscore.acquisition._montage import PIECE_SAMPLES, Channel, Montage, choose_rate
+from streamscore.acquisition.files._warnings import warn_once
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import Chunk, Lead, LeadRequest
@@ -22,6 +25,10 @@ _CHANNELS = {".r2a": 2, ".r4a": 4}
 VISTA_SUFFIXES = (*_CHANNELS, ".spa")
 _RATE_HZ = 128.0
 _UV_PER_COUNT = 1675.42688 / 32767
+# The .h_a file has 16 gains from this byte on, and then 16 offsets.
+_CALIBRATION_AT, _CALIBRATED_CHANNELS = 702, 16
+# Half a packet. EEG is never exactly 0 for so long.
+_LEAST_LOST = 8
 _INDEX, _QUALITY, _BOTH_CHANNELS = "DB13U01", "SQI10", "Ch12"
 _TIME = re.compile(r"\W*(\d\d?)/(\d\d?)/(\d{4})\s+(\d\d?):(\d\d):(\d\d)")
 _CLOCK_CHANGE_S = 3600
@@ -40,6 +47,8 @@ class VistaFile:
         self._rows = raw_path.stat().st_size // (2 * self._count)
         if not self._rows:
             raise StreamscoreError(f"{raw_path} is empty: copy or export it again.")
+        self._warn = warn_once()
+        self._gains_uv, self._offsets = _calibration(raw_path, self._count)
         channels = [Channel(f"EEG{number + 1}", "uV") for number in range(self._count)]
         self._montage = Montage(channels, request, source=str(raw_path), defaults=["EEG1"])
         rate_hz = choose_rate(_RATE_HZ, request, source=str(raw_path))
@@ -57,10 +66,41 @@ class VistaFile:
         return self._montage.chunks_of_rows(self._pieces())
 
     def _pieces(self) -> Iterator[Floats]:
-        with self._path.open("rb") as file:
-            for start in range(0, self._rows, PIECE_SAMPLES):
-                counts = np.fromfile(file, "<i2", min(PIECE_SAMPLES, self._rows - start) * self._count)
-                yield counts.reshape(-1, self._count)[:, self._montage.positions] * _UV_PER_COUNT
+        positions = self._montage.positions
+        lost_count = 0
+        for start in range(0, self._rows, PIECE_SAMPLES):
+            # With a margin, as a loss may straddle two pieces.
+            first, end = max(start - _LEAST_LOST, 0), min(start + PIECE_SAMPLES + _LEAST_LOST, self._rows)
+            counts = np.fromfile(
+                self._path, "<i2", (end - first) * self._count, offset=2 * first * self._count
+            )
+            counts = counts.reshape(-1, self._count)
+            samples_uv = ((counts - self._offsets) * self._gains_uv)[:, positions]
+            samples_uv[_in_run_of_zeros(counts[:, positions])] = np.nan
+            samples_uv = samples_uv[start - first :][:PIECE_SAMPLES]
+            lost_count += int(np.isnan(samples_uv[:, positions.index(self._montage.lead.position)]).sum())
+            yield samples_uv
+        if (lost_s := lost_count / _RATE_HZ) >= 1:
+            self._warn(f"{self._path} has {lost_s:.0f} s of zeros for lost packets, which count as gaps.")
+
+
+def _in_run_of_zeros(counts: NDArray[Any]) -> NDArray[np.bool_]:
+    from scipy.ndimage import binary_opening
+
+    return np.asarray(binary_opening(counts == 0, np.ones((_LEAST_LOST, 1))))
+
+
+def _calibration(path: Path, count: int) -> tuple[Floats, Floats]:
+    """The microvolts of a count, and the count of 0 uV, for each channel."""
+    if header := _beside(path, ".h_a"):
+        content = header.read_bytes()[_CALIBRATION_AT:].ljust(8 * _CALIBRATED_CHANNELS, b"\0")
+        gains_uv, offsets = np.frombuffer(content, "<f4", 2 * _CALIBRATED_CHANNELS).reshape(2, -1)[:, :count]
+        is_sane = (np.abs(gains_uv) > 1e-3) & (np.abs(gains_uv) < 10) & (np.abs(offsets) < 2**15)
+        if is_sane[0]:
+            usable = np.arange(count) * is_sane
+            return gains_uv[usable].astype(float), offsets[usable].astype(float)
+        _log.warning("%s holds no gain that can be true, so the usual one is taken.", header)
+    return np.full(count, _UV_PER_COUNT), np.zeros(count)
 
 
 def read_vista_index(path: Path) -> Floats:

@@ -41,10 +41,8 @@ class VitalFile:
         eeg = list(filter(_is_eeg, waves))
         if not eeg and request.channel is None:
             held = f"its waves are {printable(', '.join(waves), 200)}" if waves else "it has no waves at all"
-            raise StreamscoreError(
-                f"{path} has no EEG track, such as BIS/EEG1_WAV ({held}): if one of them is EEG, give "
-                "--channel."
-            )
+            advice = "if one of them is EEG, give --channel" if waves else "choose another case"
+            raise StreamscoreError(f"{path} has no EEG track, such as BIS/EEG1_WAV ({held}): {advice}.")
         channels = [Channel(name, track.unit, track.srate, name in eeg) for name, track in waves.items()]
         self._montage = Montage(channels, request, source=str(path), defaults=sorted(eeg)[:1])
         names = {position: channels[position].label for position in self._montage.positions}

@@ -1,17 +1,20 @@
 """The programs that save a device's signal as text: where its EEG is, and its warnings of poor contact."""
 
+import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
+from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
 from streamscore.acquisition._profiles import Profile, load_profile
+from streamscore.acquisition.files._stamped import USUAL_RATES_HZ
 from streamscore.acquisition.files.text._counter import find_counter
 from streamscore.acquisition.serial.decoders._thinkgear import ThinkGearDecoder
 from streamscore.core._arrays import Floats
-from streamscore.core._errors import StreamscoreError
 
 MIND_MONITOR_ADVICE = (
     "in Mind Monitor's settings, set Recording Interval to Constant, keep the raw EEG, and record again"
@@ -26,6 +29,28 @@ _BRAINFLOW_CHANNELS = {13: 4, 22: 8, 30: 16}
 _BRAINFLOW_MUSE_STAMPS = (5, 6)
 _THINKGEAR_RAW = re.compile(r"(eeg_?)?raw(_?(eeg|value|wave|data))?|eeg")
 _POOR_SIGNAL = re.compile(r"poor_?signal\w*")
+# The microvolts that the range of an OpenSignals device spans: its supply over its EEG sensor's gain.
+_BITALINO_RANGE_UV = 3.3e6 / 41782
+_PLUX_RANGE_UV = 3e6 / 40000
+
+
+class _Program(NamedTuple):
+    """It is told by the keys of its ``columns``. Those of its ``channels`` it numbers, where we name them."""
+
+    columns: set[str]
+    channels: str
+    names: tuple[str, ...]
+    rates_hz: tuple[int, ...]
+
+
+_MUSE_NAMES = ("TP9", "AF7", "AF8", "TP10", "Right AUX")
+_UNICORN_NAMES = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
+# Petal Metrics, whose other files have x, y and z; Muse Direct; and the Unicorn Recorder.
+_PROGRAMS = (
+    _Program({"lsl_ts", "unix_ts"}, r"ch(annel)?_?\d", _MUSE_NAMES, _MUSE_RATES_HZ),
+    _Program({"timestamps", "eeg_4", "acc_1"}, r"eeg_\d", _MUSE_NAMES, _MUSE_RATES_HZ),
+    _Program({"eeg_8", "validation_indicator"}, r"eeg_\d", _UNICORN_NAMES, (250,)),
+)
 
 
 @dataclass(frozen=True)
@@ -40,7 +65,10 @@ class Alarm:
 
 @dataclass(frozen=True, kw_only=True)
 class Device:
-    """``indices`` are the columns of its channels. ``names`` and ``rates_hz`` may be empty."""
+    """``indices`` are the columns of its channels. ``names`` and ``rates_hz`` may be empty.
+
+    ``fallback`` is the lead to take if the channels' names suggest none.
+    """
 
     indices: Sequence[int]
     profile: Profile | None = None
@@ -49,14 +77,17 @@ class Device:
     uv_per_count: float | None = None
     alarms: Sequence[Alarm] = ()
     is_mind_monitor: bool = False
+    fallback: Sequence[str] = ()
+    other_sensors: Sequence[int] = ()
+    started_at: datetime | None = None
 
 
-def find_device(
-    path: Path, keys: list[str], remarks: str, head: Floats, time: int | None, others: list[int]
-) -> Device:
+def find_device(keys: list[str], remarks: str, head: Floats, time: int | None, others: list[int]) -> Device:
     """``keys`` name the columns, and ``others`` are those that are neither time nor counter."""
     if "raw_tp9" in keys or "delta_tp9" in keys or "raw_af7" in keys:
-        return _mind_monitor(path, keys, others)
+        return _mind_monitor(keys, others)
+    if "opensignals" in remarks.casefold() and (device := _opensignals(remarks, others)):
+        return device
     if "exg_channel_0" in keys:
         channels = [index for index in others if keys[index].startswith("exg_channel_")]
         return _openbci(sorted(channels, key=lambda index: (len(keys[index]), keys[index])))
@@ -71,22 +102,23 @@ def find_device(
     named = [index for index in others if keys[index]]
     if set(keys) >= _MUSE_ELECTRODES and len(named) <= 8:
         return _muse(others)
-    if {"lsl_ts", "unix_ts"} <= set(keys):  # Petal Metrics, whose other files have x, y and z.
-        channels = [index for index in named if re.fullmatch(r"ch(annel)?_?\d", keys[index])]
-        return _muse(channels if len(channels) >= len(_MUSE_ELECTRODES) else [], named=True)
+    for program in _PROGRAMS:
+        if program.columns <= set(keys):
+            channels = [index for index in named if re.fullmatch(program.channels, keys[index])]
+            is_whole = len(channels) >= min(len(program.names), len(_MUSE_ELECTRODES))
+            return Device(indices=channels, names=program.names * is_whole, rates_hz=program.rates_hz)
     if {"timestamps", "stim"} <= set(keys):  # EEG-ExPy, with a board of BrainFlow's.
         return _openbci([index for index in others if keys[index] != "stim"])
     return _thinkgear(keys, head, others) or Device(indices=others)
 
 
 def _openbci(indices: Sequence[int]) -> Device:
-    return Device(indices=indices, profile=load_profile("openbci-gui"))
+    return Device(indices=indices, fallback=("1",), rates_hz=(*USUAL_RATES_HZ, 1600, 4000, 8000, 16000))
 
 
 def _muse(indices: Sequence[int], *, named: bool = False) -> Device:
-    profile = load_profile("muse")
     return Device(
-        indices=indices, profile=profile, names=profile.channels if named else (), rates_hz=_MUSE_RATES_HZ
+        indices=indices, profile=load_profile("muse"), names=_MUSE_NAMES * named, rates_hz=_MUSE_RATES_HZ
     )
 
 
@@ -99,10 +131,8 @@ def _has_muse_pace(head: Floats, time: int) -> bool:
     return bool(abs(rate_share - 1) < 0.012) or (counter is not None and counter.rows == _MUSE_PACKET_ROWS)
 
 
-def _mind_monitor(path: Path, keys: list[str], others: list[int]) -> Device:
+def _mind_monitor(keys: list[str], others: list[int]) -> Device:
     indices = [index for index in others if keys[index].startswith(("raw_", "aux"))]
-    if not indices:
-        raise StreamscoreError(f"{path} has no column of raw EEG: {MIND_MONITOR_ADVICE}.")
     alarms = [Alarm(index, 0, 0) for index, key in enumerate(keys) if key.replace("_", "") == "headbandon"]
     alarms += [
         Alarm(keys.index(fit), _BAD_FIT, channel_column=index)
@@ -123,4 +153,39 @@ def _thinkgear(keys: list[str], head: Floats, others: list[int]) -> Device | Non
         profile=replace(load_profile("thinkgear"), default_lead=(str(others.index(raw[0]) + 1),)),
         uv_per_count=ThinkGearDecoder.uv_per_count if are_counts else None,
         alarms=alarms,
+        rates_hz=(512,),
+    )
+
+
+def _opensignals(remarks: str, others: list[int]) -> Device | None:
+    """A remark in JSON describes each device, whose last columns hold the counts of its sensors."""
+    try:
+        described = json.JSONDecoder().raw_decode(remarks[remarks.index("{") :])[0]
+        devices = sorted(described.values(), key=lambda each: each.get("position", 0))
+        names: list[str] = []
+        gains_uv = {}
+        for device in devices:
+            names += map(str, device["column"])
+            range_uv = _BITALINO_RANGE_UV if "bitalino" in device["device"].lower() else _PLUX_RANGE_UV
+            for back, sensor in enumerate(reversed(device["sensor"]), start=1):
+                if "EEG" in sensor.upper():
+                    gain_uv = range_uv / 2.0 ** device["resolution"][-back]
+                    gains_uv[len(names) - back] = 1.0 if device.get("convertedValues") else gain_uv
+        start = f"{devices[0].get('date')} {devices[0].get('time')}"
+        analog = range(len(devices[0]["column"]))[-len(devices[0]["sensor"]) :]
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
+        return None
+    indices = [index for index in others if index < len(names)]
+    gain_uv = gains_uv[min(gains_uv)] if gains_uv else None
+    eeg = [index for index in indices if (gains_uv.get(index) == gain_uv if gains_uv else index in analog)]
+    started_at = None
+    with suppress(ValueError, OverflowError, OSError):
+        started_at = datetime.strptime(start, "%Y-%m-%d %H:%M:%S.%f").astimezone()
+    return Device(
+        indices=indices,
+        names=[names[index] for index in indices],
+        uv_per_count=gain_uv,
+        fallback=[str(indices.index(index) + 1) for index in eeg if gains_uv],
+        other_sensors=[index for index in indices if index not in eeg],
+        started_at=started_at,
     )

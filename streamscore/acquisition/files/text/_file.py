@@ -1,6 +1,8 @@
 """A signal as text: from muse-lsl, the OpenBCI GUI, BrainFlow, Mind Monitor, a spreadsheet or an Arduino."""
 
+import logging
 import math
+import re
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -11,20 +13,16 @@ from pathlib import Path
 import numpy as np
 
 from streamscore.acquisition._montage import Montage
+from streamscore.acquisition._notes import tell
 from streamscore.acquisition.files._gaps import GapBudget
-from streamscore.acquisition.files._stamped import (
-    USUAL_RATES_HZ,
-    settle_rate,
-    unix_start,
-    with_gaps,
-)
+from streamscore.acquisition.files._stamped import settle_rate, unix_start, with_gaps
 from streamscore.acquisition.files._warnings import warn_once
 from streamscore.acquisition.files.text._columns import find_columns
 from streamscore.acquisition.files.text._contact import ContactFlags
 from streamscore.acquisition.files.text._counter import with_lost_rows
 from streamscore.acquisition.files.text._devices import MIND_MONITOR_ADVICE
 from streamscore.acquisition.files.text._layout import find_layout, no_signal
-from streamscore.acquisition.files.text._rows import RowParser
+from streamscore.acquisition.files.text._rows import RowParser, foreign_columns
 from streamscore.acquisition.timing._stamp_rate import rate_of_stamps
 from streamscore.acquisition.timing._stamps import unix_tick_s
 from streamscore.core._arrays import Floats
@@ -37,6 +35,11 @@ from streamscore.storage._text import printable, read_line_blocks
 
 _HEAD_ROWS = 1000
 _RATE_ROWS = 30_000
+_NAMES_COUNTS = re.compile(r"(?i)(?<![a-z])(adc|counts?|raw|analog|lsb)(?![a-z])")
+_COUNTS = (
+    "The numbers of {} look like a converter's counts, but are taken as microvolts: give --scale with the "
+    "microvolts of one count, or --unit uV if they are microvolts."
+)
 
 
 class TextFile:
@@ -47,24 +50,32 @@ class TextFile:
             head = [line for block in islice(blocks, 2) for line in block][: 5 * _HEAD_ROWS]
         self._layout = layout = find_layout(path, head, has_channel=request.channel is not None)
         self._first_line = layout.first_line
-        rows = layout.plain(head[layout.first_line :][:_HEAD_ROWS])
+        rows = list(filter(None, layout.plain(head[layout.first_line :])))[:_HEAD_ROWS]
         self._clock_columns = _clock_columns(rows, layout.separator)
         values = RowParser(layout.separator, range(len(layout.names)), self._clock_columns).parse(rows)
         if len(values) == 0:
             raise no_signal(path, head)
-        self._columns = columns = find_columns(path, layout, values, self._clock_columns)
+        self._columns = columns = find_columns(path, layout, values, self._clock_columns, request.channel)
         # Version 5 of the OpenBCI GUI has zeros for a header.
         if len(layout.names) > 10 and not np.nan_to_num(values[0]).any():
             self._first_line += 1
 
+        device, profile = columns.device, columns.device.profile
+        self._montage = montage = Montage(
+            columns.channels,
+            request,
+            source=str(path),
+            defaults=profile.default_lead if profile else (),
+            fallback=device.fallback,
+        )
+        self._wanted = [device.indices[position] for position in montage.positions]
+        width = len(layout.names) + len(layout.sparse_names)
+        self._foreign = foreign_columns(rows, layout.separator, self._wanted[0], width)
         stamps = self._first_stamps()
         self._tick_s = columns.tick_s or _infer_tick_s(stamps)
         measured_hz = None if self._tick_s is None else rate_of_stamps(stamps * self._tick_s)
-        device, profile = columns.device, columns.device.profile
-        if profile and measured_hz is None and columns.declared_rate_hz is None:
-            request = replace(request, rate_hz=request.rate_hz or profile.rate_hz)
-        if request.unit is None and request.scale is None:
-            request = replace(request, scale=device.uv_per_count)
+        if len(device.rates_hz) == 1 and measured_hz is None and columns.declared_rate_hz is None:
+            request = replace(request, rate_hz=request.rate_hz or device.rates_hz[0])
         if device.is_mind_monitor and measured_hz is not None and measured_hz < RATE_HZ / 2:
             raise StreamscoreError(
                 f"{path} has one row every {1 / measured_hz:.2g} s, too few to hold the EEG: "
@@ -75,13 +86,16 @@ class TextFile:
             measured_hz,
             request,
             source=str(path),
-            usual_rates_hz=device.rates_hz or USUAL_RATES_HZ,
+            device_rates_hz=device.rates_hz,
         )
         check_rate(rate_hz)
-        self._montage = Montage(
-            columns.channels, request, source=str(path), defaults=profile.default_lead if profile else ()
+        channel = columns.channels[montage.lead.position]
+        has_gain = (
+            request.unit or request.scale or channel.unit or channel.uv_per_count != 1 or device.rates_hz
         )
-        started_at = unix_start(float(stamps[0])) if len(stamps) else None
+        if not has_gain and _are_counts(values[:, device.indices[montage.lead.position]], channel.label):
+            tell(path, _COUNTS, level=logging.WARNING)
+        started_at = unix_start(float(stamps[0])) if len(stamps) else device.started_at
         self.lead = Lead(
             source=str(path),
             label=self._montage.lead.label,
@@ -102,8 +116,7 @@ class TextFile:
 
     def _blocks(self) -> Iterator[tuple[Floats, Floats]]:
         """Stamps in seconds, and the rows of the montage's channels with any flags of contact."""
-        columns = self._columns
-        wanted = [columns.device.indices[position] for position in self._montage.positions]
+        columns, wanted = self._columns, self._wanted
         flags = ContactFlags(columns.device, self._montage)
         counter_column, counter = columns.counter or (None, None)
         extra = [column for column in (counter_column, columns.time) if column is not None]
@@ -124,7 +137,7 @@ class TextFile:
         return _past_midnight(blocks) if self._columns.time in self._clock_columns else blocks
 
     def _rows(self, columns: list[int]) -> Iterator[Floats]:
-        parser = RowParser(self._layout.separator, columns, self._clock_columns)
+        parser = RowParser(self._layout.separator, columns, self._clock_columns, self._foreign)
         skip = self._first_line
         for lines in read_line_blocks(self._path):
             rows = parser.parse(self._layout.plain(lines[skip:]))
@@ -140,11 +153,19 @@ class TextFile:
     def _first_stamps(self) -> Floats:
         stamps = np.empty(0)
         if self._columns.time is not None:
-            for rows in self._timed_rows([self._columns.device.indices[0], self._columns.time]):
+            for rows in self._timed_rows([self._wanted[0], self._columns.time]):
                 stamps = np.concatenate([stamps, rows[np.isfinite(rows[:, -1]), -1]])
                 if len(stamps) >= _RATE_ROWS:
                     break
         return stamps[:_RATE_ROWS]
+
+
+def _are_counts(values: Floats, label: str) -> bool:
+    """Whole numbers that never cross zero, or that are named so."""
+    values = values[np.isfinite(values)]
+    if len(values) == 0 or np.any(values % 1) or np.ptp(values) == 0:
+        return False
+    return bool(values.min() >= 0 or values.max() < 0 or _NAMES_COUNTS.search(label))
 
 
 def _time_of_day(stamps_s: Floats) -> time | None:

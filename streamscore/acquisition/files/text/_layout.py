@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from streamscore.acquisition._units import microvolts_in
+from streamscore.acquisition.files.text._dialects import Rewrite, find_dialect
 from streamscore.core._errors import StreamscoreError
 from streamscore.storage._clock_times import parse_clock_time
 from streamscore.storage._table import (
@@ -25,7 +26,6 @@ _REMARK = re.compile(r'\s*"?(#|%|//)')
 _NO_VALUE = re.compile(r"ovf|na|n/a|null|none", re.IGNORECASE)
 _HEXADECIMAL = re.compile(r"(0x)?[0-9a-f]{2,8}", re.IGNORECASE)
 _ARROW = " -> "  # The Arduino IDE's serial monitor puts its own time before each line.
-_PLOTTER_NAME = re.compile(r">?([^\W\d][\w .-]{0,30}?) ?[:=] ?(?=[-+.\d]|nan|ovf|inf)")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,12 +42,11 @@ class Layout:
     sparse_names: list[str]
     remarks: str
     has_arrows: bool
-    has_plotter_names: bool
+    rewrite: Rewrite
 
     def plain(self, lines: list[str]) -> list[str]:
-        """The lines without what an Arduino's serial monitor and plotter add to them."""
-        if self.has_plotter_names:
-            lines = _PLOTTER_NAME.sub("", "\n".join(lines)).split("\n")
+        """The lines as rows of cells, without what their program adds to them."""
+        lines = self.rewrite(lines)
         return [line.replace(_ARROW, self.separator) for line in lines] if self.has_arrows else lines
 
 
@@ -66,18 +65,15 @@ def no_signal(path: Path, head: list[str]) -> StreamscoreError:
 
 
 def find_layout(path: Path, head: list[str], *, has_channel: bool) -> Layout:
-    content = [line for line in head if line.strip(' \t,;"') and not _REMARK.match(line)]
-    sampled = content[len(content) // 2 :][:_SAMPLED_LINES]
+    sampled = _sample(head)
     if sampled and len(re.findall(r"[^\s,;|]+", sampled[0])) > 2 * MAX_COLUMNS:  # "1,5" counts twice.
         raise StreamscoreError(f"{path} has over {MAX_COLUMNS} columns: save it with one sample a line.")
     has_arrows = sum(_ARROW in line for line in sampled) > len(sampled) / 2
     if has_arrows:
-        head, sampled = ([line.split(_ARROW, 1)[-1] for line in lines] for lines in (head, sampled))
-    has_plotter_names = sum(bool(_PLOTTER_NAME.match(line)) for line in sampled) > len(sampled) / 2
-    plotter_names = []
-    if has_plotter_names:
-        plotter_names = max((_PLOTTER_NAME.findall(line) for line in sampled), key=len)
-        head, sampled = ([_PLOTTER_NAME.sub("", line) for line in lines] for lines in (head, sampled))
+        head = [line.split(_ARROW, 1)[-1] for line in head]
+    rewrite, given_names = find_dialect(path, _sample(head))
+    head = rewrite(head)
+    sampled = _sample(head)
 
     _refuse_hexadecimal(path, [re.split(r'[\s,;"]+', line) for line in sampled])
     separator = _find_separator(sampled)
@@ -87,7 +83,7 @@ def find_layout(path: Path, head: list[str], *, has_channel: bool) -> Layout:
         first_line, width = _find_first_row(path, head, sampled, separator)
     rows = [split_cells(line, separator) for line in head[first_line:][:_SAMPLED_LINES]]
     names, units = _find_header(path, head[:first_line], separator, width, rows)
-    names = plotter_names if len(plotter_names) == width else names
+    names = given_names if len(given_names) == width else names
     _refuse_ambiguous_numbers(path, head, first_line, separator)
     return Layout(
         separator=separator,
@@ -97,8 +93,13 @@ def find_layout(path: Path, head: list[str], *, has_channel: bool) -> Layout:
         units=[""] * has_arrows + units,
         remarks="\n".join(head[:first_line]),
         has_arrows=has_arrows,
-        has_plotter_names=has_plotter_names,
+        rewrite=rewrite,
     )
+
+
+def _sample(head: list[str]) -> list[str]:
+    content = [line for line in head if line.strip(' \t,;"') and not _REMARK.match(line)]
+    return content[len(content) // 2 :][:_SAMPLED_LINES]
 
 
 def _find_separator(lines: list[str]) -> str:
@@ -207,9 +208,8 @@ def _find_header(
         if all(map(_is_unit, bare)):
             units = [unit.strip("-") for unit in bare] + [""] * (width - len(bare))
             continue
-        is_row = sum(map(is_value, filled)) >= len(filled) / 2 and not all(
-            map(str.isdigit, filled[1:] or ["x"])
-        )
+        numbers_columns = all(map(str.isdigit, filled[1:] or ["x"])) and all(cells[1:width])
+        is_row = sum(map(is_value, filled)) >= len(filled) / 2 and not numbers_columns
         if len(cells) >= width and len(filled) >= width / 2 and not is_row:
             return cells, units
     return names, units

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,15 +12,35 @@ from streamscore.core._arrays import Floats
 from streamscore.storage._clock_times import parse_clock_time, parse_clock_times
 from streamscore.storage._table import parse_number, split_cells
 
+_BLANK = frozenset(("", "nan", "na", "n/a", "null", "none"))
 _LOST_SAMPLE = re.compile(r"|ovf|na|n/a|#n/a|null|none|-|\?", re.IGNORECASE)
 # A remark, a board's greeting, a repeated header or a total, but not a spreadsheet's #DIV/0!.
 _WORDS = re.compile(r"(?!#[A-Z/0]+[!?])([#%/]|[^\W\d_]{3}|\D+$)")
 
 
-class RowParser:
-    """Reads ``columns`` of each row. A line of words is no row, and a cell that is no number is NaN."""
+def foreign_columns(lines: list[str], separator: str, column: int, width: int) -> list[int]:
+    """Those that have no value in any of the lines in which ``column`` has one."""
+    rows = (split_cells(line, separator) for line in lines)
+    filled = [{index for index, cell in enumerate(cells) if not _is_blank(cell)} for cells in rows]
+    beside = set[int]().union(*(each for each in filled if column in each))
+    return sorted(set(range(width)).union(*filled) - beside) if beside else []
 
-    def __init__(self, separator: str, columns: Sequence[int], clock_columns: Sequence[int]) -> None:
+
+class RowParser:
+    """Reads ``columns`` of each row. A line of words is no row, and a cell that is no number is NaN.
+
+    Nor is a line a row if its first wanted cell is blank and one of the ``foreign`` columns is not: it is
+    another sensor's, or a marker's.
+    """
+
+    def __init__(
+        self,
+        separator: str,
+        columns: Sequence[int],
+        clock_columns: Sequence[int],
+        foreign: Sequence[int] = (),
+    ) -> None:
+        self._foreign = foreign
         self.unreadable: str | None = None
         self._separator = separator
         self._columns = list(columns)
@@ -29,11 +50,22 @@ class RowParser:
         # Mind Monitor logs blinks and markers as rows with no sample, ending in a name such as /muse/...
         event = f"{self._separator}/"
         lines = [line for line in lines if line and event not in line]
+        if self._foreign:
+            with suppress(ValueError):
+                if not np.isnan((clean := self._parse_clean(lines))[:, 0]).any():
+                    return clean
+            lines = [line for line in lines if not self._is_foreign(line)]
         try:
             return self._parse_clean(lines)
         except ValueError:
             rows = [row for row in map(self._parse_line, lines) if row is not None]
             return np.array(rows, dtype=np.float64).reshape(-1, len(self._columns))
+
+    def _is_foreign(self, line: str) -> bool:
+        cells = line.split(None if self._separator == " " else self._separator)
+        if not _is_blank("".join(cells[self._columns[0] :][:1])):
+            return False
+        return any(column < len(cells) and not _is_blank(cells[column]) for column in self._foreign)
 
     def _parse_clean(self, lines: list[str]) -> Floats:
         text = "\n".join(lines)
@@ -78,6 +110,10 @@ class RowParser:
             if _is_garbled(cells[0]) and _WORDS.match(cells[0]):
                 return None
         return [math.nan if value is None else value for value in values]
+
+
+def _is_blank(cell: str) -> bool:
+    return cell.strip(' "').casefold() in _BLANK
 
 
 def _is_garbled(cell: str) -> bool:
