@@ -45,7 +45,9 @@ def _rate_of_packets(stamps_s: Floats, rough_hz: float) -> float | None:
     if not len(single_s := steps_s[np.abs(steps_s - usual_s) < 0.6 * usual_s]):
         return None
     finder = GapFinder(packets.size / float(single_s.mean()))
-    finder.push(stamps_s, stamps_s)
+    # From one packet's start to another's, as all samples of a packet may share a stamp.
+    whole_s = stamps_s[packets.phase :][: len(steps_s) * packets.size + 1]
+    finder.push(whole_s, whole_s)
     finder.flush()
     measured_hz = finder.measured_rate_hz
     # Where losses cannot be found, the spacing within a packet still tells the rate that the sender meant.
