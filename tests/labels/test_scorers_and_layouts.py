@@ -50,7 +50,7 @@ FILES = {
     "alice, R and K.rml": alice_rml(rules="NeuroRKStaging").replace("NonREM", "Stage"),
     "wonambi.xml": wonambi_xml(idle="Unknown", Ann="{luna}"),
     "snooz.tsv": rows(
-        "stage\t{code}\t{s}\t30\t[]",
+        "stage\t{code}.0\t{s}.0\t30.0\t[]",
         header="group\tname\tstart_sec\tduration_sec\tchannels\n",
         event="cycle\t1\t{s}\t{length}\t['C3']",
     ),

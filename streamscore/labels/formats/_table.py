@@ -59,7 +59,7 @@ _UNIT_CELL = re.compile(rf"[\[(].{{0,20}}[\])]|{_UNIT}|", re.IGNORECASE)
 
 def is_header(columns: tuple[str, ...]) -> bool:
     """Split at its spaces, an entry such as "Sleep stage 2" has a column named stage."""
-    if any(stage_named(column) not in (None, "?", "S") or column.isdigit() for column in columns):
+    if any(stage_named(each) not in (None, "?", "S") or each.replace("_", "").isdigit() for each in columns):
         return False
     return bool(stage_columns(columns))
 

@@ -177,6 +177,7 @@ def test_a_unicorn_needs_no_option(tmp_path, header, form):
         ("id,lsl_ts,unix_ts,ch1", "{n},{t},{t},{uv}", "ch1"),
         ("id,lsl_ts,unix_ts,ch1,ch2,ch3,ch4", "{n},{t},{t},1.5,1.5,{uv},1.5", "ch3"),
         ("id,lsl_ts,unix_ts,ch1,ch2,ch3,ch4", "{n},{t},{t},1.5,1.5,{uv},1.5", "AF8"),
+        ("id,lsl_ts,unix_ts,ch3,ch2,ch1,ch4", "{n},{t},{t},{uv},1.5,1.5,1.5", "AF8"),
         ("id,lsl_ts,unix_ts,x", "{n},{t},{t},{uv}", "1"),
         ("Timestamp,EXG Channel 0,Analog Channel 0", "{t},1.5,{uv}", "Analog Channel 0"),
         ("TimeStamp,RAW_TP9,Mine", "{t},1.5,{uv}", "mine"),

@@ -105,6 +105,7 @@ def find_device(keys: list[str], remarks: str, head: Floats, time: int | None, o
     for program in _PROGRAMS:
         if program.columns <= set(keys):
             channels = [index for index in named if re.fullmatch(program.channels, keys[index])]
+            channels.sort(key=keys.__getitem__)
             is_whole = len(channels) >= min(len(program.names), len(_MUSE_ELECTRODES))
             return Device(indices=channels, names=program.names * is_whole, rates_hz=program.rates_hz)
     if {"timestamps", "stim"} <= set(keys):  # EEG-ExPy, with a board of BrainFlow's.
