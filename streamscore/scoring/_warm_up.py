@@ -42,6 +42,24 @@ class _Refusal(event.Listener):
         pass
 
 
+class _Notice(event.Listener):
+    has_spoken = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.has_spoken:
+            self.has_spoken = True
+            # Not through the log, which a batch holds back until its file is done.
+            print("Compiling, which takes some seconds. Later runs start at once.", file=sys.stderr)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def announce_compiling() -> None:
+    """From now on, say once if a kernel is missing from numba's cache."""
+    event.register("numba:compile", _Notice())
+
+
 def warm_up(model: Model, *, apart: bool) -> None:
     """With ``apart``, other processes fill numba's cache with the kernels of the default models.
 

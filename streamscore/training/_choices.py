@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from uuid import uuid4
 
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._feature_set import FeatureSet
@@ -11,6 +12,7 @@ from streamscore.core._messages import Mode
 from streamscore.core._stager import Method, MethodOptions, SleepModel
 from streamscore.scoring._models import DEFAULT_MODELS, Model, find_model, load_model
 from streamscore.storage._fingerprint import fingerprint
+from streamscore.storage._own_code import anchored, names_code
 
 DEFAULT_METHOD = "default"
 
@@ -40,6 +42,9 @@ class ModelChoice:
 
 def choose_model(name_or_path: str | None, mode: Mode | None) -> ModelChoice:
     name = DEFAULT_MODELS[mode or "sleep"] if name_or_path is None else name_or_path
+    if names_code(name):
+        # What the code reads and imports is unknown, so no earlier result counts as current.
+        return ModelChoice(anchored(name, Path.cwd()), mode, uuid4().hex)
     path = find_model(name)
     is_named = path is None or path != Path(name)
     return ModelChoice(name if is_named else str(Path(name).resolve()), mode, fingerprint(path))

@@ -10,12 +10,14 @@ from pathlib import Path
 
 SHARED_DATA = Path(os.environ.get("STREAMSCORE_TEST_DATA", Path(__file__).parents[3] / "shared" / "data"))
 COMMAND = [sys.executable, "-m", "streamscore"]
+COMPILING = "Compiling, which takes some seconds. Later runs start at once.\n"
 
 
 def run_cli(*arguments, **options):
     """Run the real command to its end. No command may ever show a traceback."""
     result = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options)
     assert "Traceback" not in result.stderr, result.stderr
+    result.stderr = result.stderr.replace(COMPILING, "")  # Whichever test comes first is told.
     return result
 
 

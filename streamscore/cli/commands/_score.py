@@ -47,9 +47,11 @@ def score(
     """Score files at full speed."""
     from streamscore.batch._per_file import process_files
     from streamscore.batch.jobs._score import ScoreJob, choose_format
+    from streamscore.scoring._warm_up import announce_compiling
     from streamscore.scoring._whole_signal import choose_whole_night
     from streamscore.training._choices import choose_model
 
+    announce_compiling()
     choice = choose_model(model, mode)
     job = ScoreJob(
         model=choice,
