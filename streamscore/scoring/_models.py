@@ -44,7 +44,7 @@ def load_model(name_or_path: ModelArgument | None = None, mode: Mode | None = No
     return model
 
 
-def shipped_model(name: str) -> Model | None:
+def shipped_model(name: str) -> "Model | None":
     """For a name that was stored or received, and so must lead to no file or code of the user's."""
     return _load(name) if name in _shipped_files() else None
 
