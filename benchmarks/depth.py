@@ -32,7 +32,7 @@ from streamscore.training.evaluation._folds import DEFAULT_FOLDS, subject_folds
 CASE_RATE_HZ, OTHER_RATE_HZ, PROPOFOL_RATE_HZ = 125, 128, 1024
 STRETCH_S = 90
 RATIO_WINDOW_S = 63
-MODELS = [load_model("depth-v1"), load_model("depth-v2")]
+MODELS = [load_model(f"depth-v{number}") for number in (1, 2, 3)]
 SHIPPED = MODELS[-1]
 
 
@@ -200,6 +200,7 @@ def coloured(colour, rms_uv, count, rate_hz):
 def noise(data):
     """Noise on real burst suppression, and on real anesthesia that gives way to total suppression."""
     bursts_uv = read(data / "anesthesia-other/anes-masks/07.edf")[1200 * OTHER_RATE_HZ : 1800 * OTHER_RATE_HZ]
+    other_uv = read(data / "anesthesia-other/anes-mindray/24.edf")[300 * OTHER_RATE_HZ : 650 * OTHER_RATE_HZ]
     before_uv = read(rows_of(data)[0].path)[2000 * CASE_RATE_HZ : 2120 * CASE_RATE_HZ]
     total_uv = np.append(before_uv, np.zeros(150 * CASE_RATE_HZ))
 
@@ -209,6 +210,8 @@ def noise(data):
 
     for name, samples_uv, rate_hz, from_s in (
         ("burst suppression", bursts_uv, OTHER_RATE_HZ, 150),
+        ("burst suppression from its middle", bursts_uv[400 * OTHER_RATE_HZ :], OTHER_RATE_HZ, 0),
+        ("burst suppression on Mindray", other_uv, OTHER_RATE_HZ, 253),
         ("total suppression", total_uv, CASE_RATE_HZ, 120 + RATIO_WINDOW_S),
     ):
         for colour, rms_uv in (
@@ -292,6 +295,13 @@ def dropouts(data):
                 around = ratio[max(int(start_s) - 1, 0) : int(end_s) + 3]
                 rises += [] if np.isnan(around[0]) else [np.nanmax(around) - around[0]]
     print(f"{len(rises)} constant runs of 1 s or more: the ratio rises by at most {max(rises):.1f} points")
+    for row in rows_of(data):
+        samples_uv = read(row.path)
+        times_s = np.arange(len(samples_uv)) / CASE_RATE_HZ
+        resampled_uv = np.interp(np.arange(0, times_s[-1], 1 / OTHER_RATE_HZ), times_s, samples_uv)
+        scored = [score_file(row.path, SHIPPED), score(resampled_uv, OTHER_RATE_HZ)]
+        highest = (f"{np.nanmax(column(each, 'suppression_ratio')):.0f}" for each in scored)
+        line(f"{row.subject}: the highest ratio, as recorded and resampled linearly", *highest)
 
 
 def filters(data):
@@ -339,7 +349,7 @@ def main():
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.parts if name not in PARTS]:
         parser.error(f"there is no part {unknown[0]}: choose from {', '.join(PARTS)}")
-    print(f"Where two figures stand side by side, they are of {' and '.join(each.name for each in MODELS)}.")
+    print(f"Where three figures stand side by side, they are of {', '.join(each.name for each in MODELS)}.")
     for name in arguments.parts or PARTS:
         print(f"\n## {name}\n", flush=True)
         PARTS[name](arguments.data)

@@ -1,4 +1,4 @@
-"""Fits depth-v2. Its card, depth-v2.md, has the command."""
+"""Fits a depth model as the shipped ones were. depth-v3.md has the command."""
 
 import argparse
 import logging
@@ -15,7 +15,7 @@ from streamscore.training.depth._fitting import fit_cases
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("manifest", type=Path, help="the operations, with their BIS values as labels")
-    parser.add_argument("--out", type=Path, default=Path(__file__).with_name("depth-v2.npz"))
+    parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(message)s")

@@ -65,6 +65,7 @@ class DepthMessage:
     is not known is None. ``note`` names a lasting problem, such as a source without the 30-47 Hz band.
     ``suppressed`` is true while the EEG is suppressed now, ``signal_quality`` is the percentage of the last
     30 s that was usable, and ``muscle_warning`` says that muscle activity may be raising the index.
+    ``bursts_per_min`` is None unless the suppression ratio is at least 5%.
     """
 
     topic: ClassVar[str] = "depth"
@@ -86,6 +87,10 @@ class DepthMessage:
     signal_quality: float | None = None
     muscle_warning: bool = False
     notice: str = "For research and teaching only."
+    alpha_power_db: float | None = None
+    total_power_db: float | None = None
+    median_frequency_hz: float | None = None
+    bursts_per_min: float | None = None
 
 
 Message = StageMessage | LiveMessage | DepthMessage

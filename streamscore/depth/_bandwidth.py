@@ -20,6 +20,7 @@ class _Limits(NamedTuple):
 
 # By the model's generation. The second was fitted on signals that roll off earlier than it accepts.
 _LIMITS = {1: _Limits(45.0, (-28.0, -12.0, -33.0), 3.0), 2: _Limits(40.0, (-25.0, -15.0, -33.0), 1.5)}
+_LIMITS[3] = _LIMITS[2]
 _BANDS = tuple(BAND_EDGES_HZ.tolist().index(edge_hz) for edge_hz in (17, 26, 38))
 # A source that has clearly shown the band is doubted again only this far below those limits.
 _BENEFIT_DB = 8.0

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 
+import numpy as np
 from numba import njit
 
 from streamscore.core._arrays import Floats
@@ -39,12 +40,17 @@ _SUPPRESSION_RECURS_S = 30
 _PROOF_S = 3
 # A blocked amplifier drifts back from its rail with less than this above 4 Hz.
 _SMOOTH_UV2 = 2.0
+# A monitor that switches its input, as for an impedance check, leaves a jump from one sample to the next.
+# A burst may be as steep, but many times over, and it fades. The lengths are in samples.
+_JUMP_UV, _JUMP_STEPS, _SILENCE_FACTOR = 25.0, 6, 5.0
+_SETTLING, _SILENT_AT_LEAST = 30, 80
 
 
 class FaultJudge:
     """Judges each second against fixed limits, and against the good seconds before it."""
 
-    def __init__(self) -> None:
+    def __init__(self, generation: int) -> None:
+        self._heeds_jumps = generation >= 3
         self._usual_fast_uv2 = math.inf
         self._surge_s = 0
         self._usual_mains_uv = 0.0
@@ -52,7 +58,7 @@ class FaultJudge:
         self._recently_suppressed: deque[bool] = deque(maxlen=_SUPPRESSION_RECURS_S)
 
     def judge(self, window: Window, spectrum: Floats, seen: Quiet, *, known: Quality) -> Quality:
-        """Quiet that follows a fault is a blocked amplifier or a lead that has come off.
+        """Quiet that follows a fault or a jump is a blocked amplifier or a lead that has come off.
 
         It is believed only if suppression was under way before, or once EEG has been seen again.
         """
@@ -60,9 +66,10 @@ class FaultJudge:
         quality = self._find_fault(window, spectrum, seen)
         if quality == "ok":
             quality = known
+        switched = self._heeds_jumps and suppressed and _jumps_into_silence(window.samples_uv)
+        if (switched or quality not in ("ok", "gap")) and sum(self._recently_suppressed) < _PROOF_S:
+            self._unproven_s = _PROOF_S
         if quality != "ok":
-            if quality != "gap" and sum(self._recently_suppressed) < _PROOF_S:
-                self._unproven_s = _PROOF_S
             return quality
         if self._unproven_s:
             if suppressed or band_power(spectrum, 4, 47) < _SMOOTH_UV2:
@@ -122,6 +129,18 @@ def _inspect(raw_uv: Floats, samples_uv: Floats) -> tuple[float, float, bool, bo
     dead = longest_run >= _DEAD_RUN or _has_few_levels(raw)
     railed = highest - lowest >= _RAIL_UV or (lowest == highest and abs(highest) >= _RAIL_UV)
     return lost / RATE_HZ, stuck / RATE_HZ, dead, railed, _detrended_rms(samples), _removed_rms(raw, samples)
+
+
+@njit(cache=True, nogil=True)
+def _jumps_into_silence(samples_uv: Floats) -> bool:
+    steps_uv = np.abs(np.diff(samples_uv))
+    steepest = np.argmax(steps_uv[:-_SILENT_AT_LEAST])
+    jump_uv = steps_uv[steepest]
+    return bool(
+        jump_uv > _JUMP_UV
+        and (steps_uv > jump_uv / 2).sum() <= _JUMP_STEPS
+        and steps_uv[steepest + _SETTLING :].max() < jump_uv / _SILENCE_FACTOR
+    )
 
 
 @njit(cache=True, nogil=True)

@@ -4,16 +4,15 @@ import math
 
 from streamscore.core._messages import DepthMessage
 from streamscore.depth._model import DepthModel
-from streamscore.depth._seconds import Reading, Second
+from streamscore.depth._seconds import FORMULA_FROM_RATIO, Reading, Second
 from streamscore.features.kernels.depth._bands import BAND_COUNT
 from streamscore.features.kernels.depth._spectrum import SpectralMeasures
 
-# From the second ratio on, the index is 50 - SR/2 (Bruhn et al. 2000); below the first it is the model's.
+# Below this suppression ratio, the index is the model's alone.
 _BLEND_FROM = 15.0
-_BLEND_UNTIL = 40.0
 # By the model's generation.
-_SMOOTHING = {1: 0.3, 2: 0.2}
-_UNKNOWN = SpectralMeasures(*[math.nan] * len(SpectralMeasures._fields))
+_SMOOTHING = {1: 0.3, 2: 0.2, 3: 0.2}
+_UNKNOWN = SpectralMeasures()
 _WARMING_UP = "waiting for a few seconds of good signal"
 _OBSCURED = "the signal is often only amplifier noise, which may hide suppression, so no index is shown"
 # EEG under anesthesia stays below this at 38-45 Hz. Above it, the model takes muscle for a sign of waking.
@@ -23,8 +22,8 @@ _MUSCLE_MATTERS_ABOVE_INDEX = 50.0
 
 def blend(estimate: float, suppression_ratio: float) -> float:
     """Move the model's estimate towards the formula's 30 at the upper ratio, and then follow the formula."""
-    weight = min(max((suppression_ratio - _BLEND_FROM) / (_BLEND_UNTIL - _BLEND_FROM), 0.0), 1.0)
-    formula = 50 - max(suppression_ratio, _BLEND_UNTIL) / 2
+    weight = min(max((suppression_ratio - _BLEND_FROM) / (FORMULA_FROM_RATIO - _BLEND_FROM), 0.0), 1.0)
+    formula = 50 - max(suppression_ratio, FORMULA_FROM_RATIO) / 2
     return formula if weight == 1 else estimate + weight * (formula - estimate)
 
 
@@ -42,12 +41,13 @@ class IndexDecider:
         if second.reading:
             self._update(second.reading)
         measures = second.reading.measures if second.reading else _UNKNOWN
+        bursts_per_min = second.reading.bursts_per_min if second.reading else math.nan
         index, ratio = self._index, self._ratio
         if second.missing_band:
             index = math.nan
-            measures = _UNKNOWN._replace(sef95_hz=measures.sef95_hz, state_entropy=measures.state_entropy)
+            measures = measures._replace(emg_db=math.nan, beta_ratio=math.nan, response_entropy=math.nan)
         if second.obscured:
-            index = ratio = math.nan
+            index = ratio = bursts_per_min = math.nan
         waiting = second.quality == "ok" and math.isnan(index)
         return DepthMessage(
             time_s=float(second.end_s),
@@ -65,6 +65,10 @@ class IndexDecider:
             suppressed=second.reading.suppressed if second.reading else None,
             signal_quality=_rounded(100 * second.good_share, 1),
             muscle_warning=self._muscle and index > _MUSCLE_MATTERS_ABOVE_INDEX,
+            alpha_power_db=_rounded(measures.alpha_power_db, 10),
+            total_power_db=_rounded(measures.total_power_db, 10),
+            median_frequency_hz=_rounded(measures.median_frequency_hz, 10),
+            bursts_per_min=_rounded(bursts_per_min, 1),
         )
 
     def _update(self, reading: Reading) -> None:

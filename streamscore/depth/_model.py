@@ -22,7 +22,7 @@ class DepthModel:
 
     ``layers`` are weights (network, input, output) and biases (network, 1, output), with rectifiers between.
     ``floor_uv2_per_hz`` is added to every density, so that clean and noisy amplifiers look more alike.
-    ``generation`` says which features it takes, and with them which rules for suppression apply.
+    ``generation`` says which features it takes, and which rules for suppression and faults apply.
     """
 
     name: str
@@ -49,6 +49,7 @@ class DepthModel:
             "floor_uv2_per_hz": self.floor_uv2_per_hz,
             "layers": len(self.layers),
             "subjects": self.subjects,
+            "generation": self.generation,
         }
         features = FEATURE_NAMES[self.generation]
         write_model_file(
@@ -57,8 +58,9 @@ class DepthModel:
 
 
 def load(stored: ModelFile) -> DepthModel:
-    generation = {names: number for number, names in FEATURE_NAMES.items()}.get(stored.features)
-    if generation is None:
+    # Files of the first two generations do not name theirs.
+    generation = stored.settings.get("generation", 1 if stored.features == FEATURE_NAMES[1] else 2)
+    if stored.features != FEATURE_NAMES.get(generation):
         raise StreamscoreError(
             f"The model {stored.name} uses features that this release does not compute: fit it again."
         )

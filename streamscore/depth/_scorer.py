@@ -67,8 +67,7 @@ class DepthScorer:
             note = message.note
             if message.quality in ("flat", "noise"):
                 note = note or doubt_unit(windows[watch.leads[watch.index].position].raw_uv[-RATE_HZ:])
-            yield replace(
-                message, lead=watch.label, advice=watch.advice(message.quality, recent=True), note=note
-            )
+            advice = watch.advice(message.quality, recent=True, mode="anesthesia")
+            yield replace(message, lead=watch.label, advice=advice, note=note)
         for rest in leads:
             next(rest, None)  # A stream keeps the samples after its last second only once it is exhausted.

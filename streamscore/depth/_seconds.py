@@ -1,7 +1,8 @@
 """Judges a signal second by second, and keeps the running measures of its good seconds."""
 
+import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from streamscore.core._arrays import Floats
@@ -13,7 +14,7 @@ from streamscore.depth._faults import FaultJudge
 from streamscore.features.kernels.depth._bands import BAND_COUNT, SUMMARIES, DepthFeatures
 from streamscore.features.kernels.depth._bursts import BurstContrast
 from streamscore.features.kernels.depth._spectrum import RecentSpectra, SpectralMeasures, second_spectrum
-from streamscore.features.kernels.depth._steadiness import STEADY_S, Steadiness
+from streamscore.features.kernels.depth._steadiness import STEADY_S, NoisyLulls, Steadiness
 from streamscore.features.kernels.depth._suppression import RATIO_WINDOW_S, Quiet, SuppressionFinder
 from streamscore.signal._resampling import RATE_HZ
 from streamscore.signal._windows import WindowStream
@@ -25,7 +26,12 @@ WARM_UP_S = 5
 _QUALITY_WINDOW_S = 30
 # So many seconds of the ratio's window may be lost in noise. Any of them could have been suppression.
 _TOLERATED_OBSCURED_S = 12
+# From this suppression ratio on, the index is 50 - SR/2 (Bruhn et al. 2000), whatever the spectrum says.
+FORMULA_FROM_RATIO = 40.0
 _SUPPRESSED_NOW_S = 2.4
+_BURSTS_FROM_RATIO = 5.0
+# A burst begins where a second's suppressed share falls from over the first to under the second.
+_BETWEEN_BURSTS_SHARE, _IN_BURST_SHARE = 0.7, 0.5
 _TYPICAL_DENSITIES = slice((len(SUMMARIES) - 1) * BAND_COUNT, len(SUMMARIES) * BAND_COUNT)
 
 
@@ -40,6 +46,7 @@ class Reading(NamedTuple):
     measures: SpectralMeasures
     quiet: bool
     suppressed: bool
+    bursts_per_min: float
 
 
 class Second(NamedTuple):
@@ -68,6 +75,10 @@ class _Context:
         self.suppressed: deque[float] = deque(maxlen=RATIO_WINDOW_S)
         self.densities: Floats | None = None
 
+    @property
+    def suppression_ratio(self) -> float:
+        return 100 * sum(self.suppressed) / max(len(self.suppressed), 1)
+
 
 class SecondStream:
     """All of depth scoring that needs only a model's ``generation``. Live runs, files and training share it.
@@ -86,9 +97,10 @@ class SecondStream:
         self._generation = generation
         self._electrode_fault = electrode_fault
         self._windows = WindowStream(rate_hz, hop_s=1, window_s=3)
-        self._judge = FaultJudge()
+        self._judge = FaultJudge(generation)
         self._suppression = SuppressionFinder() if generation == 1 else BurstContrast()
         self._steadiness = None if generation == 1 else Steadiness()
+        self._lulls = NoisyLulls() if generation >= 3 else None
         self._bandwidth = BandwidthCheck(lowpass_hz, generation)
         self._context = _Context(generation)
         self._was_good: deque[bool] = deque(maxlen=_QUALITY_WINDOW_S)
@@ -111,6 +123,8 @@ class SecondStream:
         known = self._electrode_fault(end_s) if self._electrode_fault else "ok"
         quality = self._judge.judge(window, spectrum, quiet, known=known)
         noise_s = self._count_noise_s(spectrum, quiet) if quality == "ok" else 0
+        if self._lulls and quality == "ok":
+            self._lulls.add(spectrum)
         if noise_s:
             quality = "flat"
         self._was_noise.extend([True] * noise_s or [False])
@@ -125,9 +139,15 @@ class SecondStream:
         lost = self._bad_s > HOLD_S or self._stale_s > _STALE_S
         if lost:
             self._context, reading = _Context(self._generation), None
-        obscured = self._was_noise.count(True) > _TOLERATED_OBSCURED_S
+        obscured = self._was_noise.count(True) > _TOLERATED_OBSCURED_S or self._hides_suppression()
         good_share = self._was_good.count(True) / len(self._was_good)
         return Second(end_s, quality, reading, lost, self._bandwidth.complaint, obscured, good_share)
+
+    def _hides_suppression(self) -> bool:
+        """Whether noise between bursts has kept the ratio so low that the index would rest on that noise."""
+        if not (self._lulls and self._lulls.percent):
+            return False
+        return self._context.suppression_ratio < min(FORMULA_FROM_RATIO, self._lulls.percent - 5)
 
     def _count_noise_s(self, spectrum: Floats, quiet: Quiet) -> int:
         """How many of the last seconds, with this good one, prove to be only the amplifier's noise."""
@@ -153,7 +173,18 @@ class SecondStream:
                 self._bandwidth.add(densities[_TYPICAL_DENSITIES])
         if len(context.suppressed) < WARM_UP_S - 2:
             return None
-        ratio = 100 * sum(context.suppressed) / len(context.suppressed)
-        return Reading(
-            context.densities, ratio, measures, quiet.quiet, sum(quiet.shares) >= _SUPPRESSED_NOW_S
-        )
+        ratio, suppressed_now = context.suppression_ratio, sum(quiet.shares) >= _SUPPRESSED_NOW_S
+        bursts_per_min = _bursts_per_min(context.suppressed) if ratio >= _BURSTS_FROM_RATIO else math.nan
+        return Reading(context.densities, ratio, measures, quiet.quiet, suppressed_now, bursts_per_min)
+
+
+def _bursts_per_min(suppressed_shares: Sequence[float]) -> float:
+    """NaN until half of the ratio's window is known."""
+    if len(suppressed_shares) < RATIO_WINDOW_S / 2:
+        return math.nan
+    bursts, between_bursts = 0, False
+    for share in suppressed_shares:
+        if between_bursts and share < _IN_BURST_SHARE:
+            bursts, between_bursts = bursts + 1, False
+        between_bursts |= share > _BETWEEN_BURSTS_SHARE
+    return 60 * bursts / len(suppressed_shares)

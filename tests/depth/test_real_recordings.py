@@ -61,3 +61,30 @@ def test_a_real_case_is_flagged_once_it_is_filtered(shared_data):
     messages = score(RATE_HZ, signal.sosfilt(signal.butter(4, 30, fs=RATE_HZ, output="sos"), samples_uv))
     assert {message.index for message in messages} == {None}
     assert "30-47 Hz" in messages[-1].note
+
+
+def test_linear_resampling_does_not_turn_dropouts_into_suppression(shared_data):
+    samples_uv = case(shared_data, 1)[1900 * RATE_HZ : 3400 * RATE_HZ]
+    resampled_uv = np.interp(np.arange(1500 * 128) / 128, np.arange(len(samples_uv)) / RATE_HZ, samples_uv)
+    highest = [
+        np.nanmax(column(score(128, resampled_uv, model=name), "suppression_ratio"))
+        for name in ("depth-v2", "depth-v3")
+    ]
+    assert highest == [pytest.approx(26, abs=1), 0]
+
+
+@pytest.mark.parametrize("rms_uv", [3, 5])
+def test_real_burst_suppression_under_pink_noise_is_found_or_has_no_index(shared_data, rms_uv):
+    path = shared_data / "anesthesia-other" / "anes-masks" / "07.edf"
+    samples_uv = edfio.read_edf(path).signals[0].data[1200 * 128 : 1800 * 128]
+    hertz = np.fft.rfftfreq(len(samples_uv), 1 / 128)
+    pink = np.fft.irfft(np.fft.rfft(white(1, len(samples_uv))) * (hertz >= 0.5) / np.sqrt(hertz + 1e-9))
+    index = column(score(128, samples_uv + rms_uv * pink / pink.std()))
+    assert np.mean(index[150:] > 40) < 0.05
+
+
+def test_cautery_is_named_and_the_patient_is_not_told_to_lie_still(shared_data):
+    messages = score(RATE_HZ, case(shared_data, 11)[6700 * RATE_HZ : 7400 * RATE_HZ])
+    (advice,) = {message.advice for message in messages if message.quality in ("noise", "clipped")}
+    assert "cautery" in advice
+    assert not any(word in advice for word in ("lie still", "wet", "heartbeat"))

@@ -105,6 +105,9 @@ def test_the_classic_measures_follow_their_definitions():
 
     cumulative = density[1:48].cumsum() / density[1:48].sum()
     assert last.sef95_hz == pytest.approx(np.interp(0.95, cumulative, np.arange(1, 48) + 0.5), abs=0.5)
+    assert last.median_frequency_hz == pytest.approx(np.interp(0.5, cumulative, np.arange(1.5, 48)), abs=0.3)
+    assert last.alpha_power_db == pytest.approx(10 * np.log10(density[8:13].sum()), abs=0.1)
+    assert last.total_power_db == pytest.approx(10 * np.log10(density[1:48].sum()), abs=0.1)
     assert last.beta_ratio == pytest.approx(np.log10(density[30:48].sum() / density[11:21].sum()), abs=0.01)
     assert last.emg_db == pytest.approx(10 * np.log10(density[30:48].sum() / 1e-4), abs=0.1)
     assert (last.state_entropy, last.response_entropy) == pytest.approx((entropy(32), entropy(47)), abs=1)

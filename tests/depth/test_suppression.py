@@ -70,3 +70,28 @@ def test_muscle_under_anesthesia_is_warned_of():
 def test_signal_quality_is_the_usable_share_of_the_last_30_s():
     pieces_uv = (operation(100, 600, 40), np.full(600, np.nan), operation(100, 650, 40))
     assert column(score(100, *pieces_uv), "signal_quality")[[39, 50, 85]].tolist() == [100, 80, 100]
+
+
+@pytest.mark.parametrize("rms_uv", [3, 5])
+def test_burst_suppression_under_pink_noise_is_found_or_has_no_index(rms_uv):
+    messages = score(RATE_HZ, operation(RATE_HZ, 1400, 500) + noise(rms_uv, 500, "pink"))
+    simulated = Operation()
+    deep = [each for each in messages if simulated.suppression_ratio(1400 + each.time_s) >= 40]
+    assert len(deep) > 200
+    assert np.mean(column(deep) > 40) < 0.05
+    assert all("amplifier noise" in each.note for each in deep if each.index is None)
+
+
+@pytest.mark.parametrize("start_s", [0, 600])
+def test_that_noise_takes_no_index_from_waking_induction_or_surgery(start_s):
+    messages = score(RATE_HZ, operation(RATE_HZ, start_s, 300) + noise(3, 300, "pink"))
+    assert not np.isnan(column(messages)[10:]).any()
+
+
+def test_bursts_are_counted_only_in_burst_suppression():
+    samples_uv = operation(RATE_HZ, 700, 120)
+    between_bursts = np.arange(len(samples_uv)) / RATE_HZ % 7.5 > 2
+    samples_uv[between_bursts] = noise(1, 120)[between_bursts]
+    bursts = column(score(RATE_HZ, operation(RATE_HZ, 600, 60), samples_uv), "bursts_per_min")
+    assert np.isnan(bursts[:60]).all()
+    assert bursts[-40:] == pytest.approx(8, abs=1)

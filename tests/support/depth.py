@@ -9,7 +9,7 @@ from streamscore.core._lead import Chunk, Lead
 from streamscore.depth._scorer import DepthScorer
 from streamscore.scoring._models import load_model
 
-shipped_model = cache(lambda name="depth-v2": load_model(name))
+shipped_model = cache(lambda name="depth-v3": load_model(name))
 
 
 @cache
@@ -27,7 +27,7 @@ def white(rms_uv, count):
     return np.random.default_rng(1).normal(0, rms_uv, count)
 
 
-def score(rate_hz, *pieces_uv, lowpass_hz=None, model="depth-v2"):
+def score(rate_hz, *pieces_uv, lowpass_hz=None, model="depth-v3"):
     scorer = DepthScorer(
         Lead(source="test", label="EEG", rate_hz=rate_hz, lowpass_hz=lowpass_hz), shipped_model(model)
     )

@@ -9,6 +9,7 @@ import numpy as np
 from streamscore.core._arrays import Floats, Singles
 from streamscore.core._feature_set import Window
 from streamscore.core._kernels import kernel, subkernel
+from streamscore.core._messages import Mode
 from streamscore.signal._resampling import RATE_HZ
 from streamscore.signal._windows import WindowStream
 from streamscore.signal.quality._advice import Cause, advise
@@ -236,7 +237,7 @@ class Fit(NamedTuple):
     advice: str | None
 
 
-def judge_fit(samples_uv: Floats, rate_hz: float, name: str, *, flagged: bool) -> Fit:
+def judge_fit(samples_uv: Floats, rate_hz: float, name: str, *, flagged: bool, mode: Mode = "sleep") -> Fit:
     """How well an electrode sits, from its last few seconds. Those of 6 s and more also show patterns."""
     seconds = int(len(samples_uv) / rate_hz)
     if seconds < 1:
@@ -248,5 +249,5 @@ def judge_fit(samples_uv: Floats, rate_hz: float, name: str, *, flagged: bool) -
     judge.add(next(iter(stream.push(mirrored_uv, poor_contact=flagged))))
     cause, poor = judge.of_window
     if cause is not None:
-        return Fit("poor", advise(name, cause))
+        return Fit("poor", advise(name, cause, mode))
     return Fit("fair", None) if poor else Fit("good", None)

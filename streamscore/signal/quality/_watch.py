@@ -7,7 +7,7 @@ import numpy as np
 from streamscore.core._arrays import Floats
 from streamscore.core._feature_set import Window
 from streamscore.core._lead import Chunk, Derivation, Electrodes, Lead
-from streamscore.core._messages import Quality
+from streamscore.core._messages import Mode, Quality
 from streamscore.signal._windows import WindowStream
 from streamscore.signal.quality._advice import CAUSE_OF, QUALITY_OF, Cause, advise, advise_all
 from streamscore.signal.quality._choice import Grade, LeadChoice
@@ -88,7 +88,7 @@ class LeadWatch:
             self.index = self._choice.index
             self.label = self.leads[self.index].label or None
 
-    def advice(self, quality: Quality, *, recent: bool) -> str | None:
+    def advice(self, quality: Quality, *, recent: bool, mode: Mode = "sleep") -> str | None:
         """What is wrong with the chosen lead or, while a stand-in serves, with the other electrodes."""
         if quality == "ok" and self.index == 0:
             return None
@@ -97,9 +97,9 @@ class LeadWatch:
             (name, cause) for name, (cause, _) in zip(self._names, findings, strict=True) if cause is not None
         ]
         if quality == "ok" or _faults(self.leads[self.index], findings):
-            return advise_all(faults, len(self._names)) or None
+            return advise_all(faults, len(self._names), mode) or None
         lead = self.leads[self.index]
-        return advise(lead.label if lead.reference is None else "", CAUSE_OF[quality])
+        return advise(lead.label if lead.reference is None else "", CAUSE_OF[quality], mode)
 
     def _grade(self, lead: Derivation, judgement: Judgement) -> Grade:
         is_poor = any(self._whole[each].poor for each in lead[1:] if each is not None)

@@ -30,6 +30,7 @@ def _names(measure: str, edges_hz: Integers, summaries: Integers) -> tuple[str, 
 # By the model's generation.
 FEATURE_NAMES = {1: _names("density", BAND_EDGES_HZ, SUMMARIES)}
 FEATURE_NAMES[2] = FEATURE_NAMES[1] + _names("lull_power", FRAME_EDGES_HZ, _LULL_SUMMARIES)
+FEATURE_NAMES[3] = FEATURE_NAMES[2]
 
 
 class DepthFeatures:

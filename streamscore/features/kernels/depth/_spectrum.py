@@ -56,19 +56,23 @@ def band_power(spectrum: Floats, lowest_hz: int, highest_hz: int) -> float:
 
 
 class SpectralMeasures(NamedTuple):
-    """All but ``emg_db`` are NaN while the last 15 s hold nothing but suppression.
+    """All but the three powers in dB are NaN while the last 15 s hold nothing but suppression.
 
     ``beta_ratio`` is log10 of the power at 30-47 Hz over that at 11-20 Hz (Rampil 1998). The entropies
     cover 1-32 and 1-47 Hz and are both normalised by the wider band (Viertio-Oja et al. 2004), times 100.
     Unlike that paper, all frequencies share one window, and no spline stretches the scale.
-    ``emg_db`` is the power at 30-47 Hz, in dB above 0.0001 uV^2.
+    ``emg_db`` is the power at 30-47 Hz, in dB above 0.0001 uV^2. Alpha power (8-12 Hz) and total power
+    (1-47 Hz) are in dB above 1 uV^2.
     """
 
-    sef95_hz: float
-    beta_ratio: float
-    state_entropy: float
-    response_entropy: float
-    emg_db: float
+    emg_db: float = math.nan
+    alpha_power_db: float = math.nan
+    total_power_db: float = math.nan
+    sef95_hz: float = math.nan
+    median_frequency_hz: float = math.nan
+    beta_ratio: float = math.nan
+    state_entropy: float = math.nan
+    response_entropy: float = math.nan
 
 
 class RecentSpectra:
@@ -87,24 +91,26 @@ class RecentSpectra:
 
 
 @njit(cache=True, nogil=True)
-def _measure(spectra: Floats, suppressed: Floats) -> tuple[float, float, float, float, float]:
+def _measure(spectra: Floats, suppressed: Floats) -> tuple[float, ...]:
     # The residual noise of suppression is broad, and would read as the spectrum of someone awake.
-    active = np.zeros(BINS)
-    muscle = 0.0
+    active, whole = np.zeros(BINS), np.zeros(BINS)
     for second in range(len(spectra)):
-        muscle += band_power(spectra[second], 30, 47) / len(spectra)
         for hertz in range(BINS):
+            whole[hertz] += spectra[second, hertz] / len(spectra)
             active[hertz] += spectra[second, hertz] * (1 - suppressed[second])
-    emg_db = 10 * math.log10(muscle) + 40
+    emg_db = 10 * math.log10(band_power(whole, 30, 47)) + 40
+    alpha_db, total_db = 10 * math.log10(band_power(whole, 8, 12)), 10 * math.log10(band_power(whole, 1, 47))
     if active[1] == 0:
-        return np.nan, np.nan, np.nan, np.nan, emg_db
+        return emg_db, alpha_db, total_db, np.nan, np.nan, np.nan, np.nan, np.nan
+    edge_hz, median_hz = _spectral_edge_hz(active, 0.95), _spectral_edge_hz(active, 0.5)
     beta_ratio = math.log10(band_power(active, 30, 47) / band_power(active, 11, 20))
-    return _spectral_edge_hz(active), beta_ratio, _entropy(active, 32), _entropy(active, 47), emg_db
+    state_entropy, response_entropy = _entropy(active, 32), _entropy(active, 47)
+    return emg_db, alpha_db, total_db, edge_hz, median_hz, beta_ratio, state_entropy, response_entropy
 
 
 @njit(cache=True, nogil=True)
-def _spectral_edge_hz(spectrum: Floats) -> float:
-    remaining = 0.95 * band_power(spectrum, 1, BINS - 1)
+def _spectral_edge_hz(spectrum: Floats, share: float) -> float:
+    remaining = share * band_power(spectrum, 1, BINS - 1)
     for hertz in range(1, BINS):
         if spectrum[hertz] >= remaining:
             return float(hertz - 0.5 + remaining / spectrum[hertz])

@@ -20,9 +20,26 @@ _ANESTHESIA_S, _ANESTHESIA_WINDOW_S = 25, 60
 # Suppression lays bare a floor that was there before. A rise this large at 30-45 Hz is muscle.
 _WAKING_RISE = 10.0
 
+# Lulls are the quietest third of the last minute. Those of noise have no steep slope, no peak, and a power
+# at 30-45 Hz that varies by no more than this share of its mean.
+_LULL_WINDOW_S, _LULLS_KNOWN_S = 60, 21
+_STEEPEST_LULL, _HIGHEST_LULL_PEAK, _MOST_LULL_CHANGE = 6.0, 0.3, 0.36
+# A second is a lull under the first multiple of the lulls' activity, and may be a burst over the second.
+_LULL_FACTOR, _BURST_FACTOR = 2.0, 3.2
+# A burst is broad: waking's alpha adds little at 14-21 Hz, and a spindle of sedation little at 4-8 Hz.
+_BURST_BETA_FACTOR, _BURST_THETA_FACTOR = 1.9, 3.0
+# As shares of what a second adds at 6-21 Hz: muscle adds much at 30-45 Hz, and a blink at 2-5 Hz.
+_BURST_FAST_SHARE, _BURST_SLOW_SHARE, _BLINK_SLOW_SHARE = 0.06, 1.5, 2.0
+_BLINKS_PER_BURST = 0.75
+# Once bursts over noise have been seen, or if the lulls are this small, the limits are this much wider.
+_SMALLER_THAN_WAKING_UV2, _LULL_EASING = 3.0, 1.3
+
 _LOWEST_HZ, _HIGHEST_HZ = 2, 40
 _EDGES_HZ = np.array([_LOWEST_HZ, 7, 14, 24, _HIGHEST_HZ + 1])
 _WIDTHS_HZ = np.diff(_EDGES_HZ)
+# From a spectrum to its slow, active, beta, fast and theta power.
+_LULL_BANDS_HZ = ((2, 6), (6, 22), (14, 22), (30, 46), (4, 9))
+_LULL_BANDS = np.array([np.isin(range(BINS), range(*band_hz)) for band_hz in _LULL_BANDS_HZ], float).T
 
 
 def _peak_rows() -> Floats:
@@ -72,4 +89,54 @@ class Steadiness:
         relative = self._spectra[:, kept] / mean[kept]
         bands = np.add.reduceat(relative, _EDGES_HZ[:-1] - _LOWEST_HZ, axis=1)
         change = (bands.var(axis=0, ddof=1) / _WIDTHS_HZ).mean()
-        return bool(change < most_change and (_PEAK_ROWS @ np.log(mean[kept])).max() < highest_peak)
+        return bool(change < most_change and _peak(mean) < highest_peak)
+
+
+class NoisyLulls:
+    """Notices bursts of anesthesia with only noise between them, where suppression cannot be measured.
+
+    ``percent`` is the lulls' part of the last minute while that is so, and otherwise 0.
+    """
+
+    def __init__(self) -> None:
+        self._spectra: deque[Floats] = deque(maxlen=_LULL_WINDOW_S)
+        self._may_be_noise: deque[bool] = deque(maxlen=_LULL_WINDOW_S)
+        self.percent = 0.0
+
+    def add(self, spectrum: Floats) -> None:
+        """Take a good second."""
+        self._spectra.append(spectrum)
+        largest_uv2 = 2 * min(_LARGEST_UV2, _STEEPEST_LULL * band_power(spectrum, 30, 45))
+        self._may_be_noise.append(band_power(spectrum, 6, 21) < largest_uv2)
+        # Most of an operation ends here, at little cost.
+        worth_a_look = len(self._spectra) >= _LULLS_KNOWN_S and fmean(self._may_be_noise) > 1 / 4
+        self.percent = self._measure(np.array(self._spectra)) if worth_a_look else 0.0
+
+    def _measure(self, spectra: Floats) -> float:
+        powers = spectra @ _LULL_BANDS
+        quietest = np.argsort(powers[:, 1])[: len(powers) // 3]
+        usual = powers[quietest].mean(axis=0)
+        _, lull_uv2, lull_beta_uv2, lull_fast_uv2, lull_theta_uv2 = usual
+        easing = _LULL_EASING if self.percent or lull_uv2 < _SMALLER_THAN_WAKING_UV2 else 1.0
+        if (
+            lull_uv2 > min(_LARGEST_UV2, easing * _STEEPEST_LULL * lull_fast_uv2)
+            or powers[quietest, 3].std() > easing * _MOST_LULL_CHANGE * lull_fast_uv2
+            or _peak(spectra[quietest].mean(axis=0)) > easing * _HIGHEST_LULL_PEAK
+        ):
+            return 0.0
+        more_slow, more_activity, _, more_fast, _ = (powers - usual).T
+        lulls = powers[:, 1] < _LULL_FACTOR * lull_uv2
+        large = powers[:, 1] > _BURST_FACTOR / easing * lull_uv2
+        bursts = large & (powers[:, 2] > _BURST_BETA_FACTOR / easing * lull_beta_uv2)
+        bursts &= powers[:, 4] > _BURST_THETA_FACTOR / easing * lull_theta_uv2
+        bursts &= more_fast < _BURST_FAST_SHARE * more_activity
+        bursts &= more_slow < _BURST_SLOW_SHARE * more_activity
+        blinks = large & (more_slow > _BLINK_SLOW_SHARE * more_activity)
+        # Induction and emergence also put anesthesia beside a small, level spectrum, but only once.
+        ended = (bursts[:-2] & ~bursts[1:-1] & (lulls[1:-1] | lulls[2:])).sum()
+        begins = ended >= 2 and blinks.sum() <= _BLINKS_PER_BURST * bursts.sum()
+        return 100 * float(lulls.mean()) if begins or (self.percent and ended) else 0.0
+
+
+def _peak(spectrum: Floats) -> float:
+    return float((_PEAK_ROWS @ np.log(spectrum[_LOWEST_HZ : _HIGHEST_HZ + 1])).max())
