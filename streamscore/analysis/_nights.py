@@ -1,6 +1,6 @@
 """Finds the nights in a run of epochs. docs/reference/nights.md states the rules."""
 
-from collections.abc import Sequence
+import re
 from datetime import datetime, timedelta
 
 from streamscore.core._messages import EPOCH_S, Payload
@@ -12,7 +12,7 @@ OFF_AFTER_EPOCHS = 45 * _EPOCHS_A_MINUTE
 _SHORTEST_NIGHT_EPOCHS = 10 * _EPOCHS_A_MINUTE
 _TRY_ENDS_AFTER_EPOCHS = 5 * _EPOCHS_A_MINUTE
 # So little bad signal at either end of a recording is part of its night.
-_EDGE_EPOCHS = 4 * _EPOCHS_A_MINUTE
+EDGE_EPOCHS = 4 * _EPOCHS_A_MINUTE
 _LONGEST_NAP = timedelta(hours=3)
 _NAP_HOURS = range(8, 20)
 GOOD_COVERAGE_PERCENT = 80
@@ -44,31 +44,25 @@ class NightWatch:
     def has_ended(self) -> bool:
         return bool(self.epochs) and not self._good_in_a_row and self.patience_epochs <= 0
 
-    def follow(self, *, good: bool) -> None:
-        self._next += 1
-        self._good_in_a_row = self._good_in_a_row + 1 if good else 0
+    def follow(self, *, good: bool, epochs: int = 1) -> None:
+        before = self._good_in_a_row
+        self._next += epochs
+        self._good_in_a_row = before + epochs if good else 0
         if self._good_in_a_row >= WORN_AFTER_EPOCHS:
-            self._worn += WORN_AFTER_EPOCHS if self._good_in_a_row == WORN_AFTER_EPOCHS else 1
+            self._worn += epochs if before >= WORN_AFTER_EPOCHS else self._good_in_a_row
             self.epochs = range(
-                self.epochs.start if self.epochs else self._next - WORN_AFTER_EPOCHS, self._next
+                self.epochs.start if self.epochs else self._next - self._good_in_a_row, self._next
             )
 
 
-def find_nights(decisions: Sequence[Payload]) -> list[range]:
-    """The epochs of each night or nap, given one ``stage`` payload for each epoch from the first."""
+def find_worn(hypnogram: str) -> list[range]:
+    """The epochs for which the headband was worn, given a letter for each, with "-" for a bad signal."""
     watches = [NightWatch()]
-    for epoch, decision in enumerate(decisions):
-        watches[-1].follow(good=decision.get("quality") == "ok" or decision.get("stage") is not None)
+    for run in re.finditer(r"-+|[^-]+", hypnogram):
+        watches[-1].follow(good=run[0][0] != "-", epochs=len(run[0]))
         if watches[-1].has_ended:
-            watches.append(NightWatch(epoch + 1))
-    return [
-        range(
-            0 if watch.epochs.start <= _EDGE_EPOCHS else watch.epochs.start,
-            len(decisions) if len(decisions) - watch.epochs.stop <= _EDGE_EPOCHS else watch.epochs.stop,
-        )
-        for watch in watches
-        if watch.is_long_enough
-    ]
+            watches.append(NightWatch(run.end()))
+    return [watch.epochs for watch in watches if watch.is_long_enough]
 
 
 def place_night(epochs: range, recording_started_at: datetime | None) -> Payload:
@@ -89,9 +83,3 @@ def place_night(epochs: range, recording_started_at: datetime | None) -> Payload
         "ended_at": end.isoformat(timespec="seconds"),
         "nap": nap,
     }
-
-
-def judge_coverage(numbers: Payload) -> Payload:
-    """How much of the time in bed has a stage, from a night's statistics."""
-    percent = round(100 - 100 * numbers["unscorable_min"] / (numbers["time_in_bed_min"] or 1), 2)
-    return {"coverage_percent": percent, "poor_coverage": percent < GOOD_COVERAGE_PERCENT}

@@ -16,9 +16,9 @@ _SHORTEST_NIGHT_MIN = 180
 
 
 def trends(nights: Sequence[Payload]) -> Payload:
-    """``dates`` has the ``FIGURES`` of the last 90 nights, oldest first, and ``means`` those of each span.
+    """``dates`` has the ``FIGURES`` of the last 90 nights, in their order, and ``means`` those of each span.
 
-    Naps do not count, and the parts of a broken night are added up. A date's ``left_out`` is None, or why
+    Naps do not count, and nights that share a date are added up. A date's ``left_out`` is None, or why
     it has no figures: "in_progress", "poor_coverage" or "short". ``bedtime_min`` counts from the midnight
     after the date, so 23:30 is -30.
     """
@@ -26,13 +26,13 @@ def trends(nights: Sequence[Payload]) -> Payload:
     for night in nights:
         if night["date"] and not night["nap"]:
             parts[night["date"]].append(night)
-    dates = [_join(date, parts[date]) for date in sorted(parts)[-max(SPANS) :]]
+    dates = [_join(date, parts[date]) for date in list(parts)[-max(SPANS) :]]
     return {"dates": dates, "means": {str(span): _means(dates[-span:]) for span in SPANS}}
 
 
 def _join(date: str, parts: list[Payload]) -> Payload:
     start = datetime.fromisoformat(parts[0]["started_at"])
-    off_min = sum(
+    off_min = sum(part["break_min"] for part in parts) + sum(
         max(
             (
                 datetime.fromisoformat(later["started_at"]) - datetime.fromisoformat(earlier["ended_at"])

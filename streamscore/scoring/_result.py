@@ -67,6 +67,16 @@ class Result:
 
         return statistics(self._scored)
 
+    @property
+    def margins(self) -> dict[str, Any]:
+        """``[low, high]`` for the main figures of one night, under the keys of ``statistics``.
+
+        Such a range held the scorers' value on 9 of 10 held-out nights of clinical signal, so on a headband
+        it may be too narrow. It is empty for a model without margins, and for a night with poor coverage.
+        """
+        margins: dict[str, Any] = self.statistics().get("margins", {})
+        return margins
+
     def to_dataframe(self) -> "pd.DataFrame":
         """A row for each epoch or second, with the columns of ``score --format csv``. Needs pandas."""
         from streamscore.outputs.notebook._conversions import to_dataframe

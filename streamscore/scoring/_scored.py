@@ -1,5 +1,6 @@
 """A signal with its decisions: what a report, an export, a review and a notebook's result are made from."""
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
@@ -13,11 +14,17 @@ import numpy as np
 from streamscore.core._arrays import Floats
 from streamscore.core._lead import Chunk, Derivation, LeadRequest, Signal
 from streamscore.core._messages import EPOCH_S, STAGES, Mode, Payload
+from streamscore.core._modes import MODES
+from streamscore.core._stager import ModelMargins
 from streamscore.signal.quality._watch import derive
 
+_log = logging.getLogger(__name__)
+
+_PIECE_SAMPLES = 2**16
 RESEARCH_NOTICE = "For research and teaching: this is not BIS, and must not guide dosing."
 NOT_STORED = "not_stored"
-STEP_S: dict[Mode, int] = {"sleep": EPOCH_S, "anesthesia": 1}
+BETWEEN_RECORDINGS = "between_recordings"
+STAGES_BY_LETTER = {"W": "W", "1": "N1", "2": "N2", "3": "N3", "R": "REM", "S": "S", "M": "MT"}
 
 
 class Marker(NamedTuple):
@@ -30,7 +37,8 @@ class Scored:
     """``messages`` has a payload for each epoch or second, as the model gave it.
 
     ``decisions`` are the same with the ``corrections`` in place, and with the revisions if ``revised``.
-    ``events`` are a recording's, or a file's markers. ``path`` is the input, if this is all of a single one.
+    ``events`` may lie outside the signal. ``notes`` tell the reader of damage that was repaired. ``path`` is
+    the input, if this is all of a single one.
     """
 
     name: str
@@ -45,10 +53,12 @@ class Scored:
     corrections: Mapping[int, str | None] = field(default_factory=dict)
     request: LeadRequest = field(default_factory=LeadRequest)
     path: Path | None = None
+    notes: Sequence[str] = ()
+    margins: ModelMargins = field(default_factory=dict)
 
     @property
     def step_s(self) -> int:
-        return STEP_S[self.mode]
+        return MODES[self.mode].step_s
 
     @cached_property
     def is_wake_or_sleep(self) -> bool:
@@ -92,7 +102,7 @@ class Scored:
         if started_at and self.started_at and _is_local(self.started_at):
             started_at = started_at.astimezone()
         # A night's last epochs are revised by those after it.
-        messages = replace(self, corrections={}).decisions if self.corrections else self.decisions
+        messages = self._uncorrected()
         return replace(
             self,
             signal=_Excerpt(self.signal, from_s, to_s, started_at),
@@ -105,6 +115,28 @@ class Scored:
             corrections={n - steps.start: stage for n, stage in self.corrections.items() if n in steps},
             path=None,
         )
+
+    def followed_by(self, later: "Scored", at_step: int) -> "Scored":
+        """One night of two parts, the later of which begins at that step. The events are left as they are."""
+        between = range(len(self.messages), at_step)
+        return replace(
+            self,
+            signal=_Joined(self.signal, later.signal, at_step * self.step_s),
+            messages=[
+                *self._uncorrected(),
+                *(blank_decision(step, self.mode, BETWEEN_RECORDINGS) for step in between),
+                *(_shifted(each, -at_step, -at_step * self.step_s) for each in later._uncorrected()),
+            ],
+            revised=False,
+            corrections={
+                **self.corrections,
+                **{at_step + n: stage for n, stage in later.corrections.items()},
+            },
+            path=None,
+        )
+
+    def _uncorrected(self) -> list[Payload]:
+        return replace(self, corrections={}).decisions if self.corrections else self.decisions
 
     def leads(self) -> list[Derivation]:
         """The stand-ins for the usual lead that some decision was made on."""
@@ -131,6 +163,12 @@ class Scored:
                     samples_uv[within] = samples_of(stand_ins[label], chunk.part(within))
             done += len(samples_uv)
             yield samples_uv
+
+
+def blank_decision(step: int, mode: Mode, quality: str) -> Payload:
+    if mode == "sleep":
+        return {"epoch": step, "onset_s": float(step * EPOCH_S), "stage": None, "quality": quality}
+    return {"time_s": step + 1.0, "index": None, "quality": quality}
 
 
 def samples_of(lead: Derivation, chunk: Chunk) -> Floats:
@@ -165,3 +203,30 @@ class _Excerpt:
             done += len(chunk.samples_uv)
             if done >= self._stop:
                 return
+
+
+class _Joined:
+    """The time between the two signals is lost samples."""
+
+    def __init__(self, first: Signal, later: Signal, at_s: int) -> None:
+        self.lead = replace(first.lead, duration_s=at_s + (later.lead.duration_s or 0))
+        self._first, self._later, self._at = first, later, round(at_s * first.lead.rate_hz)
+        self._is_alike = first.lead.rate_hz == later.lead.rate_hz
+        if not self._is_alike:
+            _log.warning("A later part of the night has another sampling rate, so only its stages are used.")
+
+    def chunks(self) -> Iterator[Chunk]:
+        done, roles = 0, list[str]()
+        for chunk in self._first.chunks():
+            chunk, roles = chunk.part(slice(self._at - done)), list(chunk.auxiliary_uv or ())
+            done += len(chunk.samples_uv)
+            yield chunk
+        for number, chunk in enumerate(self._later.chunks() if self._is_alike else ()):
+            for start in range(done, self._at, _PIECE_SAMPLES) if number == 0 else ():
+                lost = np.full(min(_PIECE_SAMPLES, self._at - start), np.nan)
+                yield Chunk(lost, auxiliary_uv=dict.fromkeys(roles, lost) or None)
+            lost = np.full(len(chunk.samples_uv), np.nan)
+            chunk.auxiliary_uv = {role: (chunk.auxiliary_uv or {}).get(role, lost) for role in roles} or None
+            if self._later.lead.electrodes != self.lead.electrodes:
+                chunk.electrodes_uv = None
+            yield chunk

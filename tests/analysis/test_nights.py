@@ -10,13 +10,16 @@ from hypothesis import strategies as st
 from support.commands import json_lines, run_cli
 from support.live import write_edf
 
-from streamscore.analysis._nights import find_nights, place_night
+from streamscore.analysis._night import nights_of
+from streamscore.analysis._nights import NightWatch, find_worn, place_night
+from streamscore.analysis._outline import Outline
 from streamscore.analysis._stored_nights import list_nights
 from streamscore.analysis._trends import trends
-from streamscore.batch.jobs._nights import gather_nights, table
+from streamscore.batch.jobs._nights import gather_nights
 from streamscore.core._lead import LeadRequest
 from streamscore.live.home._demo_nights import write_demo_nights, write_night
 from streamscore.outputs.report._report import report_of
+from streamscore.outputs.report._table import text_table
 from streamscore.scoring._gather import gather
 
 
@@ -26,8 +29,10 @@ def stages(*minutes):
 
 
 def nights_in(*minutes):
-    decisions = [{"stage": stage, "quality": "ok" if stage else "flat"} for stage in stages(*minutes)]
-    return [(night.start / 2, night.stop / 2) for night in find_nights(decisions)]
+    file = Outline(hypnogram="".join("2" if stage else "-" for stage in stages(*minutes)), is_file=True)
+    return [
+        (epochs.start / 2, epochs.stop / 2) for night in nights_of([file]) for _, epochs, *_ in night.parts
+    ]
 
 
 @pytest.mark.parametrize(
@@ -54,6 +59,17 @@ def test_nights_never_overlap_and_hold_every_long_stretch_of_signal(minutes):
     for index in range(0, len(minutes), 2):
         start, length = sum(minutes[:index]), minutes[index]
         assert length < 10 or any(first <= start and start + length <= last for first, last in nights)
+
+
+@given(st.lists(st.sampled_from([0.5, 1.5, 2, 4, 10, 44.5, 45, 100]), max_size=12))
+def test_a_live_run_finds_the_nights_that_a_file_has(minutes):
+    watches = [NightWatch()]
+    for epoch, stage in enumerate(stages(*minutes)):
+        watches[-1].follow(good=stage is not None)
+        if watches[-1].has_ended:
+            watches.append(NightWatch(epoch + 1))
+    hypnogram = "".join("2" if stage else "-" for stage in stages(*minutes))
+    assert find_worn(hypnogram) == [watch.epochs for watch in watches if watch.is_long_enough]
 
 
 @pytest.mark.parametrize(
@@ -103,24 +119,24 @@ def test_a_summary_is_used_until_its_recording_changes_and_damage_hides_no_other
     log = (path / "messages.jsonl").read_text()
     (path / "messages.jsonl").write_text(" " * len(log))
     assert list_nights(tmp_path) == [night]
-    (path / "messages.jsonl").write_text("".join(log.splitlines(keepends=True)[:40]))
-    assert list_nights(tmp_path)[0]["time_in_bed_min"] == 20
+    (path / "messages.jsonl").write_text(log.replace('"N2"', '"W"', 20))
+    assert list_nights(tmp_path)[0]["total_sleep_min"] == 25
     (path / "summary.json").write_text("[")
     shutil.copytree(path, tmp_path / "damaged").joinpath("recording.json").write_text("{")
     shutil.copytree(path, tmp_path / "odd").joinpath("messages.jsonl").write_text(
-        '{"topic": "stage", "payload": 1}'
+        '{"topic": "stage", "payload": {"epoch": 0, "revised": 1}}'
     )
-    assert [night["time_in_bed_min"] for night in list_nights(tmp_path)] == [20]
+    assert [night["time_in_bed_min"] for night in list_nights(tmp_path)] == [30]
     assert caplog.text.count("is left out") == 2
 
 
 def test_the_demo_has_two_marked_weeks_that_are_never_among_your_own(tmp_path):
     write_demo_nights(tmp_path, "demo")
-    nights = gather_nights(tmp_path, LeadRequest(), None, own_folder=tmp_path)
+    nights = gather_nights([tmp_path], LeadRequest(), None, own_folder=tmp_path)
     assert len(trends(nights)["dates"]) == 14
     assert all(datetime.fromisoformat(night["ended_at"]) < datetime.now().astimezone() for night in nights)
-    assert all(line.endswith("simulated") for line in list(table(nights))[1:])
-    assert gather_nights(None, LeadRequest(), None, own_folder=tmp_path) == []
+    assert all(line.endswith("simulated\n") for line in list(text_table(nights))[1:])
+    assert gather_nights([], LeadRequest(), None, own_folder=tmp_path) == []
 
 
 def test_the_command_finds_three_real_nights_in_one_file(shared_data, tmp_path):
@@ -135,7 +151,7 @@ def test_the_command_finds_three_real_nights_in_one_file(shared_data, tmp_path):
 
 def test_a_listed_night_has_the_figures_of_its_report(tmp_path):
     path = store(tmp_path, "2026-01-01 23:00", 30, 10, 30, 600, 40, 5, 20)
-    nights = gather_nights(path, LeadRequest(), None, own_folder=tmp_path)
+    nights = gather_nights([path], LeadRequest(), None, own_folder=tmp_path)
     assert [night["time_in_bed_min"] for night in nights] == [70, 65]
     for night in nights:
         assert report_of(gather(path), night["night"]).numbers().items() <= night.items()

@@ -3,10 +3,12 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Literal
 
+from streamscore.analysis._stored_nights import list_nights
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import LeadRequest
 from streamscore.core._messages import Mode
@@ -21,6 +23,11 @@ from streamscore.storage._recording import HEADER_FILE, Recording, is_recording
 _log = logging.getLogger(__name__)
 
 _MAX_LISTED = 10
+_LIVE_STAGES = (
+    "These are the live stages, each as it was first decided. "
+    "The report's stages differ a little: --stages report writes those."
+)
+_REPORT_STAGES = "These are the report's stages, with any corrections: --stages live writes the live ones."
 
 
 @dataclass(frozen=True)
@@ -66,7 +73,8 @@ def export_to(
     paths = list(map(find_recording, paths))
     target.check([file for path in paths for file in _inputs(path)])
     live = stages == "live" or (stages is None and read_review(paths[0]) is None)
-    scored = choose_night(gather(paths, request, mode=mode, model=model, live=live, may_be_short=True), night)
+    read = partial(gather, request=request, mode=mode, model=model, live=live, may_be_short=True)
+    scored = choose_night(read(paths), night, read=None if paths[1:] else read)
     with replace_atomically(target.path) as file:
         contents = write_export(scored, file, target.suffix, samples=target.has_samples)
     if scored.signal.lead.simulated:
@@ -74,6 +82,16 @@ def export_to(
     if scored.mode == "anesthesia":
         _log.info(RESEARCH_NOTICE)
     _log.info("Wrote %s to %s.", contents, target.path)
+    if scored.mode == "sleep" and scored.decisions and not (target.signal and target.suffix == ".csv"):
+        _log.info(_LIVE_STAGES if live else _REPORT_STAGES)
+    if night is None and is_recording(paths[0]) and not paths[1:]:
+        _mention_other_parts(Recording(paths[0]))
+
+
+def _mention_other_parts(recording: Recording) -> None:
+    for number, night in enumerate(list_nights(recording.folder, removed=True), 1):
+        if night["recordings"][1:]:
+            _log.info("This recording is only part of a night: --night %d writes all of that night.", number)
 
 
 def find_recording(path: Path) -> Path:

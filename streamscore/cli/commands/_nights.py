@@ -1,9 +1,11 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from streamscore.cli.options._shared import JsonOption, LeadOptions, ModelOption
+from streamscore.cli.options._batch import JobsOption, SchedulerOption
+from streamscore.cli.options._shared import JsonOption, LeadOptions, ModelOption, ModeOption
+from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import to_json
 from streamscore.live._settings import default_out
 
@@ -11,18 +13,33 @@ from streamscore.live._settings import default_out
 def nights(
     *,
     path: Annotated[
-        Path | None,
+        list[Path] | None,
         typer.Argument(
-            metavar="[PATH]", help="A file, a recording or a folder of them. By default your own recordings."
+            metavar="[PATH]...", help="Files, recordings or folders of them. By default your own recordings."
         ),
     ] = None,
     as_json: JsonOption = False,
+    form: Annotated[
+        Literal["table", "json", "csv"] | None,
+        typer.Option("--format", help="A table to read, JSON lines, or a CSV with every figure."),
+    ] = None,
+    mode: ModeOption = None,
     model: ModelOption = None,
     request: LeadOptions,
+    jobs: JobsOption = 1,
+    scheduler: SchedulerOption = None,
 ) -> None:
-    """List nights and naps, one a row."""
-    from streamscore.batch.jobs._nights import gather_nights, table
+    """List nights and naps, or anesthetics, one a row."""
+    from streamscore.batch._per_file import print_text
+    from streamscore.batch.jobs._nights import gather_nights
+    from streamscore.outputs.report._table import csv_table, text_table
 
-    found = gather_nights(path, request, model, own_folder=default_out())
-    for line in map(to_json, found) if as_json else table(found):
-        print(line)
+    if as_json and form not in (None, "json"):
+        raise StreamscoreError(f"--json and --format {form} both choose the format: give one of them.")
+    rows = gather_nights(
+        path or [], request, model, own_folder=default_out(), mode=mode, jobs=jobs, scheduler=scheduler
+    )
+    if as_json or form == "json":
+        print_text("".join(f"{to_json(row)}\n" for row in rows))
+    else:
+        print_text("".join(csv_table(rows) if form == "csv" else text_table(rows)))

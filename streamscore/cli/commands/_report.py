@@ -19,6 +19,16 @@ def report(
     ] = None,
     as_json: JsonOption = False,
     night: NightOption = None,
+    reference: Annotated[
+        Path | None,
+        typer.Option(
+            "--reference", metavar="FILE", help="A monitor's index to draw beside ours: a table with time_s."
+        ),
+    ] = None,
+    reference_column: Annotated[
+        str | None,
+        typer.Option("--reference-column", metavar="NAME", help="The column of --reference to draw."),
+    ] = None,
     mode: ModeOption = None,
     model: ModelOption = None,
     request: LeadOptions,
@@ -29,6 +39,16 @@ def report(
     """
     from streamscore.batch.jobs._report import write_report
 
-    content = write_report(parts, out, request, mode=mode, model=model, night=night, numbers_only=as_json)
+    content = write_report(
+        parts,
+        out,
+        request,
+        mode=mode,
+        model=model,
+        night=night,
+        numbers_only=as_json,
+        reference=reference,
+        reference_column=reference_column,
+    )
     if as_json:
         print(json.dumps(content.numbers(), allow_nan=False))

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
+from streamscore.analysis._marks import alerts_of
 from streamscore.core._messages import EPOCH_S, Payload
-from streamscore.labels._stage_names import stage_named
+from streamscore.scoring._events import as_annotation
 from streamscore.scoring._scored import NOT_STORED, Scored
 
 _STAGE_TEXTS = {"REM": "R", None: "?"}
@@ -30,13 +31,30 @@ def decision_annotations(scored: Scored) -> Iterator[Annotation]:
 
 def annotations_of(scored: Scored) -> list[Annotation]:
     decided = decision_annotations(scored)
-    markers = (Annotation(time_s, 0, _as_marker(text)) for time_s, text in scored.markers)
-    alerts = (
-        Annotation(event["time_s"], 0, f"{event['event']} {event['alert']}")
-        for event in scored.events
-        if event.get("alert")
+    markers = (Annotation(time_s, 0, as_annotation(text)) for time_s, text in scored.markers)
+    return sorted(
+        [*decided, *markers, *dict.fromkeys(_alerts(scored)), *_lead_changes(scored)],
+        key=lambda each: each.onset_s,
     )
-    return sorted([*decided, *markers, *alerts, *_lead_changes(scored)], key=lambda each: each.onset_s)
+
+
+def _alerts(scored: Scored) -> Iterator[Annotation]:
+    end_s = len(scored.decisions) * scored.step_s
+    for alert in alerts_of(scored.events, end_s, scored.column("alerts") if scored.step_s == 1 else ()):
+        name, onset_s = alert["alert"], alert["onset_s"]
+        yield Annotation(onset_s, 0, f"alert_begin {name}")
+        if alert.get("limit") is not None:
+            yield Annotation(onset_s, 0, f"alert_limit {name} {alert['limit']:g}")
+        for each in alert.get("responses", ()):
+            # Only an acknowledgement can be of one alert among several.
+            text = (
+                f"alert_{each['action']} {name}"
+                if each["action"] == "acknowledge"
+                else f"alert_{each['action']}"
+            )
+            yield Annotation(each["time_s"], 0, text)
+        if (over_s := round(onset_s + alert["duration_s"], 3)) != end_s:
+            yield Annotation(over_s, 0, f"alert_end {name}")
 
 
 def _stages(scored: Scored) -> Iterator[Annotation]:
@@ -57,9 +75,3 @@ def _lead_changes(scored: Scored) -> Iterator[Annotation]:
     named = [(step, lead) for step, lead in enumerate(scored.column("lead")) if lead]
     for lead, run in groupby(named if scored.leads() else [], key=lambda each: each[1]):
         yield Annotation(next(run)[0] * scored.step_s, 0, f"Scored lead {lead}")
-
-
-def _as_marker(text: str) -> str:
-    """On one line, and never such that a reader takes it for a stage, or MNE for a stretch to skip."""
-    text = " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
-    return f"Marker: {text}" if stage_named(text) or text.casefold().startswith(("bad", "edge")) else text

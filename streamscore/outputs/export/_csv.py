@@ -21,6 +21,10 @@ _DEPTH_COLUMNS = (
     *("time_s", "time", "index", "held", "suppression_ratio", "sef95_hz", "beta_ratio"),
     *("state_entropy", "response_entropy", "emg_db", "quality", "alerts"),
 )
+_LAST_DEPTH_COLUMNS = (
+    *("suppressed", "signal_quality", "muscle_warning", "notice"),
+    *("alpha_power_db", "total_power_db", "median_frequency_hz", "bursts_per_min"),
+)
 _SHARED_COLUMNS = ("note", "model", "bed", "recording", "simulated", "lead", "advice", "markers")
 _ROWS_A_WRITE = 4096
 
@@ -29,7 +33,7 @@ def decision_columns(mode: Mode, stages: Iterable[str]) -> list[str]:
     if mode == "sleep":
         probabilities = [f"p_{stage}" for stage in stages]
         return [*_STAGE_COLUMNS, *probabilities, *_SHARED_COLUMNS, "model_stage", "reviewed"]
-    return [*_DEPTH_COLUMNS, *_SHARED_COLUMNS, "suppressed", "signal_quality", "muscle_warning", "notice"]
+    return [*_DEPTH_COLUMNS, *_SHARED_COLUMNS, *_LAST_DEPTH_COLUMNS]
 
 
 def decision_table(scored: Scored) -> tuple[list[str], Iterator[Payload]]:
@@ -76,7 +80,7 @@ def _rows(scored: Scored) -> Iterator[Payload]:
     revisions = {each["epoch"]: each["stage"] for each in scored.column("revised") if each}
     markers = defaultdict(list)
     for time_s, text in scored.markers:
-        markers[min(int(time_s // scored.step_s), len(scored.decisions) - 1)].append(text)
+        markers[min(max(int(time_s // scored.step_s), 0), len(scored.decisions) - 1)].append(text)
     for each in stored_decisions(scored):
         step = each["epoch"] if scored.mode == "sleep" else round(each["time_s"]) - 1
         yield {

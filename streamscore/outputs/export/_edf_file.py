@@ -1,6 +1,6 @@
 """Writes the bytes of an EDF+ or BDF+, a few records at a time. edfio builds a whole file in memory."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 from typing import BinaryIO, NamedTuple
@@ -38,10 +38,7 @@ class EdfWriter:
         self._records = records
         self._sample_bytes = bits // 8
         self._written = 0
-        self._notes: defaultdict[int, list[bytes]] = defaultdict(list)
-        for annotation in annotations:
-            record = int(annotation.onset_s // records.duration_s) if records.duration_s else 0
-            self._notes[min(max(record, 0), records.total - 1)].append(_encode(annotation))
+        self._notes = _spread(annotations, records)
         longest_stamp = len(f"+{int(records.total * records.duration_s)}.000000") + 3
         fullest = max((sum(map(len, notes)) for notes in self._notes.values()), default=0)
         self._note_samples = -(-(longest_stamp + fullest) // self._sample_bytes)
@@ -85,10 +82,29 @@ class EdfWriter:
             self._written += 1
 
 
+def _spread(annotations: Sequence[Annotation], records: Records) -> dict[int, list[bytes]]:
+    """Every record is as large as the fullest, so a crowd of annotations overflows into the next records.
+
+    Each states its own time, wherever it is stored.
+    """
+    notes = list(map(_encode, annotations))
+    room = sum(map(len, notes)) // max(records.total, 1) + 2 * max(map(len, notes), default=0)
+    by_record: defaultdict[int, list[bytes]] = defaultdict(list)
+    used, record = Counter[int](), 0
+    for annotation, note in zip(annotations, notes, strict=True):
+        own = int(annotation.onset_s // records.duration_s) if records.duration_s else 0
+        record = max(record, min(own, records.total - 1))
+        while used[record % records.total] + len(note) > room:
+            record += 1
+        by_record[record % records.total].append(note)
+        used[record % records.total] += len(note)
+    return by_record
+
+
 def _encode(annotation: Annotation) -> bytes:
     duration = f"\x15{_decimal(annotation.duration_s)}" if annotation.duration_s else ""
-    onset = _decimal(max(annotation.onset_s, 0))
-    return f"+{onset}{duration}\x14{annotation.text}\x14\0".encode(errors="replace")
+    onset = ("-" if annotation.onset_s < 0 else "+") + _decimal(abs(annotation.onset_s))
+    return f"{onset}{duration}\x14{annotation.text}\x14\0".encode(errors="replace")
 
 
 def _decimal(seconds: float) -> str:

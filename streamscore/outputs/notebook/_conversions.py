@@ -17,6 +17,10 @@ _NUMBERS = (
     "state_entropy",
     "response_entropy",
     "emg_db",
+    "alpha_power_db",
+    "total_power_db",
+    "median_frequency_hz",
+    "bursts_per_min",
 )
 
 

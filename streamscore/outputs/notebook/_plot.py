@@ -25,7 +25,7 @@ def plot(scored: Scored) -> Any:
     edges = np.arange(len(scored.decisions) + 1) * scored.step_s / unit_s
     (_draw_sleep if scored.mode == "sleep" else _draw_anesthesia)(scored, edges, top, bottom)
     _draw_spectrogram(scored, middle, unit_s)
-    markers = scored.markers
+    markers = [marker for marker in scored.markers if 0 <= marker.time_s <= duration_s]
     for time_s, text in markers if len(markers) <= _MOST_NAMED_MARKERS else ():
         top.axvline(time_s / unit_s, color="#586477", linestyle=":", linewidth=1)
         place = {"transform": top.get_xaxis_transform(), "ha": "right", "va": "bottom", "rotation": 90}

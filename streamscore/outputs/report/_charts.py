@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamscore.acquisition.files.monitors._index import own_index
+from streamscore.acquisition.files.monitors._index import MonitorIndex, own_index
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import EPOCH_S, Payload
@@ -27,7 +27,7 @@ class MonitorTrend(NamedTuple):
     values: Floats
 
 
-def chart_data(scored: Scored, spectra: Series) -> Payload:
+def chart_data(scored: Scored, spectra: Series, reference: MonitorIndex | None) -> Payload:
     span_s = len(scored.decisions) * scored.step_s
     decisions = start_decisions(scored.mode, kept_s=span_s)
     for step, decision in enumerate(scored.decisions):
@@ -45,7 +45,7 @@ def chart_data(scored: Scored, spectra: Series) -> Payload:
         "spectrogram": spectra.encode() if spectra.end else None,
         "markers": [marker._asdict() for marker in scored.markers],
         "probabilities": _probabilities(scored.decisions) if scored.mode == "sleep" else None,
-        "reference": None if scored.mode == "sleep" else _reference(scored),
+        "reference": None if scored.mode == "sleep" else _reference(scored, reference),
     }
 
 
@@ -78,10 +78,10 @@ def _probabilities(epochs: list[Payload]) -> Payload | None:
     return {**series.encode(), "stages": stages}
 
 
-def monitor_index(scored: Scored) -> MonitorTrend | None:
-    """The index that the monitor stored in its file. Each value stands until the next, but not for long."""
+def monitor_index(scored: Scored, reference: MonitorIndex | None = None) -> MonitorTrend | None:
+    """By default the index in the monitor's own file. Each value stands until the next, but not for long."""
     try:
-        index = own_index(scored.path) if scored.path else None
+        index = reference or (own_index(scored.path) if scored.path else None)
     except StreamscoreError as error:
         _log.warning("The monitor's own index is not drawn. %s", error)
         return None
@@ -93,9 +93,11 @@ def monitor_index(scored: Scored) -> MonitorTrend | None:
     return MonitorTrend(index.name, np.where(stands, index.values[latest], np.nan))
 
 
-def _reference(scored: Scored) -> Payload | None:
-    if (monitor := monitor_index(scored)) is None:
+def _reference(scored: Scored, reference: MonitorIndex | None) -> Payload | None:
+    if (monitor := monitor_index(scored, reference)) is None:
         return None
+    if np.isnan(monitor.values).all():
+        _log.warning("%s has no value within the case: its times must count from the start.", monitor.name)
     series = start_decisions("anesthesia", kept_s=len(monitor.values))
     for second, value in enumerate(monitor.values.tolist(), 1):
         put_depth(series, {"time_s": second, "index": value})

@@ -3,28 +3,27 @@
 import hashlib
 from base64 import b64encode
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import timedelta
 from importlib import metadata, resources
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from streamscore.analysis._summary import numbers_of
+from streamscore.core._messages import Payload
 from streamscore.outputs.page._static import inline_script, static_files
-from streamscore.outputs.report._charts import chart_data, spectrograms
 from streamscore.scoring._scored import Scored
 
 _NO_VALUE = "\N{EN DASH}"
 
 
-def render(scored: Scored, spans: Sequence[range]) -> bytes:
-    """A section for each span of epochs or seconds."""
-    parts = [scored.part(span) for span in spans]
+def render(scored: Scored, parts: Sequence[tuple[Scored, Payload]], charts: Sequence[Payload]) -> bytes:
+    """A section for each night or anesthetic, from its decisions, its figures and its charts."""
     return render_page(
         templates().get_template("page.html"),
         (resources.files(__package__) / "report.js").read_text("utf-8"),
         scored=scored,
-        parts=[(part, numbers_of(part)) for part in parts],
-        charts=list(map(chart_data, parts, spectrograms(scored, spans))),
+        parts=parts,
+        charts=charts,
     )
 
 
@@ -71,9 +70,11 @@ def _figure(value: float | None, unit: str = "") -> str:
 
 def _clock(offset_s: float, scored: Scored) -> str:
     if scored.started_at is None:
-        minutes, seconds = divmod(round(offset_s), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return f"{scored.started_at + timedelta(seconds=offset_s):%H:%M:%S}"
+        minutes, seconds = divmod(abs(round(offset_s)), 60)
+        return f"{'-' * (offset_s < 0)}{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    with suppress(OverflowError):  # A file can put a marker at any time.
+        return f"{scored.started_at + timedelta(seconds=offset_s):%H:%M:%S}"
+    return _NO_VALUE
 
 
 def _hash(source: str) -> str:
