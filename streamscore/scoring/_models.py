@@ -19,7 +19,7 @@ Model: TypeAlias = "SleepModel | DepthModel"
 # A name, a path, python:MODULE:NAME, or the user's function, class or object.
 ModelArgument: TypeAlias = str | PathLike[str] | Callable[..., Any]
 
-DEFAULT_MODELS: dict[Mode, str] = {"sleep": "sleep-v2", "anesthesia": "depth-v2"}
+DEFAULT_MODELS: dict[Mode, str] = {"sleep": "sleep-v2", "anesthesia": "depth-v3"}
 
 # Models that need no file of ours. Each module has ``create()``.
 _BUILT_IN = {"gssc": "sleep._gssc", "xing": "methods._xing"}

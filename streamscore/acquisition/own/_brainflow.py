@@ -104,7 +104,7 @@ def _find_board(text: str) -> Any:
     boards = {_name_of(board): board for board in _load_brainflow().BoardIds if board.name != "NO_BOARD"}
     name = text.lower().replace("-", "_").removesuffix("_board")
     for known, board in boards.items():
-        if name in (known, str(board.value), known.removesuffix("_file")):
+        if name in (known, known.removesuffix("_file")) or text == str(board.value):
             return board
     close = get_close_matches(name, boards) or ["synthetic", "cyton", "ganglion", "muse_2"]
     raise StreamscoreError(

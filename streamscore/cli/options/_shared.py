@@ -33,7 +33,7 @@ ModelOption = Annotated[
     typer.Option(
         "--model",
         metavar="NAME|PATH",
-        help="A shipped model such as sleep-v2, depth-v2, gssc or xing; a model file; NET.onnx; or "
+        help="A shipped model such as sleep-v2, depth-v3, gssc or xing; a model file; NET.onnx; or "
         "python:MODULE:NAME.",
     ),
 ]
