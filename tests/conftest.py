@@ -8,7 +8,7 @@ import pytest
 from hypothesis import settings
 from support.commands import SHARED_DATA
 
-pytest_plugins = ["support.browser_fixtures", "support.live_fixtures"]
+pytest_plugins = ["support.browser_fixtures", "support.live_fixtures", "support.wall_clock"]
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")

@@ -9,7 +9,6 @@ import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from platformdirs import user_data_path
@@ -18,6 +17,7 @@ from streamscore.core._actions import KINDS, WakeWindow, parse_wake_window
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import LeadRequest
 from streamscore.core._messages import Mode
+from streamscore.outputs._hooks import Hook
 
 _BED_NAME = re.compile(r"[^\W_](?:[\w .-]{0,62}\w)?")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
@@ -29,11 +29,6 @@ EVENTS = (
     *("signal_lost", "signal_restored", "alert_begin", "alert_end", "night_begin", "night_end", "alarm"),
     *("marker", *(kind for kind in KINDS if kind != "note")),
 )
-
-
-class Hook(NamedTuple):
-    event: str
-    command: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +58,7 @@ class BedSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class OutputSettings:
-    """The values of the options of the same names. ``out`` None records nothing.
+    """The values of the options of the same names. ``out`` None is the default.
 
     With ``any_broker_port`` the embedded broker moves to a free port if its default one is busy.
     """
@@ -73,6 +68,8 @@ class OutputSettings:
     mqtt_ca: Path | None = None
     broker: str | None = None
     http: str | None = None
+    http_cert: Path | None = None
+    http_key: Path | None = None
     home_assistant: bool = False
     as_json: bool = False
     any_broker_port: bool = False

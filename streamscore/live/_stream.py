@@ -9,7 +9,7 @@ from dataclasses import replace
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import LiveMessage, Message, Mode
 from streamscore.live._settings import BedSettings, parse_speed
-from streamscore.live.bed._plan import BedPlan, plan_bed
+from streamscore.live.bed._config import BedConfig, configure_bed
 from streamscore.scoring._arguments import errors_in_python_words, in_python_words, lead_request
 from streamscore.scoring._models import load_model
 from streamscore.scoring._scorer import start_scorer
@@ -74,13 +74,13 @@ def stream(
             speed=None if speed is None else parse_speed(str(speed)),
         )
         # Beds share their models, but in a notebook a model's file may be fitted anew between two calls.
-        return _messages(replace(plan_bed(settings), model=load_model(model, mode)))
+        return _messages(replace(configure_bed(settings), model=load_model(model, mode)))
 
 
-def _messages(plan: BedPlan) -> Generator[Message, None, None]:
-    warm_up(plan.model, apart=False)
-    with errors_in_python_words(), closing(plan.open()) as source:
-        scorer = start_scorer(source.lead, plan.model, provisional=True)
+def _messages(config: BedConfig) -> Generator[Message, None, None]:
+    warm_up(config.model, apart=False)
+    with errors_in_python_words(), closing(config.open()) as source:
+        scorer = start_scorer(source.lead, config.model, provisional=True)
         was_up = True
         while (chunks := source.read()) is not None:
             problem = source.problem
@@ -89,7 +89,7 @@ def _messages(plan: BedPlan) -> Generator[Message, None, None]:
             was_up = problem is None
             messages = [message for chunk in chunks for message in scorer.push(chunk)]
             for message in messages:
-                # The resampler releases a last good window only when a dead source's gap is filled in.
+                # The messages that a late gap completes describe old signal, so they are not current.
                 is_current = message is messages[-1] and (was_up or message.quality != "ok")
                 if is_current or not isinstance(message, LiveMessage):
                     yield message

@@ -13,6 +13,7 @@ from datetime import datetime, timedelta
 from typing import TextIO
 
 from streamscore.core._messages import EPOCH_S, Payload, to_json
+from streamscore.outputs._updates import Published, StandingBy, StatusChanged, Update
 
 _MAX_WAITING_LINES = 20_000
 _BEHIND_AT_LINES = 200
@@ -75,6 +76,16 @@ class Terminal(logging.Handler):
     @property
     def is_behind(self) -> bool:
         return self._results.waiting.qsize() > _BEHIND_AT_LINES
+
+    def take(self, update: Update) -> None:
+        match update:
+            case Published(topic, payload, current=current) if topic != "summary":
+                if current or topic != "live":
+                    self.show(topic, payload)
+            case StatusChanged(status):
+                self.set_present("now: no signal" if status == "no_signal" else "")
+            case StandingBy():
+                self.set_present("")
 
     def show(self, topic: str, payload: Payload) -> None:
         if topic in ("live", "depth"):

@@ -21,6 +21,15 @@ def make_private_folder(folder: Path) -> None:
         restrict_to_owner(missing)
 
 
+def fingerprint(path: Path) -> tuple[int, int, int, int] | None:
+    """Changes whenever the file is written to or replaced. It begins with the inode. None without a file."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
 def restrict_to_owner(path: Path) -> None:
     """Windows ignores the mode that a file is made with. A disk without access lists stays as it is."""
     if sys.platform == "win32":

@@ -16,7 +16,7 @@ from streamscore.core._arrays import Floats
 from streamscore.core._entries import Entry
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import Chunk, Derivation, Electrodes, Lead
-from streamscore.core._messages import Mode, Payload, to_json
+from streamscore.core._messages import EPOCH_S, Mode, Payload, to_json
 from streamscore.storage._atomic import replace_atomically
 
 logger = logging.getLogger(__name__)
@@ -148,16 +148,19 @@ class Recording:
 
     def messages(self) -> Iterator[tuple[str, Payload]]:
         """Topic and payload of the ``stage``, ``depth`` and ``event`` messages, in order."""
-        if not (self.folder / LOG_FILE).exists():
-            return
-        with (self.folder / LOG_FILE).open("rb") as log:
-            for line in log:
-                try:
-                    entry = json.loads(line)
-                    topic, payload = entry["topic"], entry["payload"]
-                except (ValueError, KeyError, TypeError):
-                    continue  # A crash tore this line.
-                yield topic, payload
+        return read_log(self.folder / LOG_FILE)
+
+    def logged_until_s(self) -> float:
+        """The end of the last epoch or second that the log has a decision on."""
+        for tail_bytes in (2**12, 2**20, None):
+            ends_s = [
+                payload["onset_s"] + EPOCH_S if topic == "stage" else payload["time_s"]
+                for topic, payload in read_log(self.folder / LOG_FILE, tail_bytes=tail_bytes)
+                if topic in ("stage", "depth")
+            ]
+            if ends_s:
+                return float(ends_s[-1])
+        return 0.0
 
     def entries(self) -> list[Entry]:
         """Its copy of the journal: the entries made during it, and those to which it is the nearest."""
@@ -198,6 +201,22 @@ class Recording:
             stored = np.fromfile(self.folder / name, dtype, count, offset=start * dtype.itemsize)
             values[: len(stored)] = stored
         return values
+
+
+def read_log(path: Path, *, topic: str = "", tail_bytes: int | None = None) -> Iterator[tuple[str, Payload]]:
+    if not path.exists():
+        return
+    wanted = topic.encode()
+    with path.open("rb") as log:
+        log.seek(max(path.stat().st_size - tail_bytes, 0) if tail_bytes else 0)
+        for line in (line for line in log if wanted in line):
+            try:
+                entry = json.loads(line)
+                found, payload = entry["topic"], entry["payload"]
+            except (ValueError, KeyError, TypeError):
+                continue  # A crash tore this line.
+            if topic in ("", found):
+                yield found, payload
 
 
 def _usual_lead(electrodes: Electrodes, rows_uv: Floats) -> Floats:

@@ -9,7 +9,8 @@ import pytest
 from support.commands import json_lines, run_cli
 from support.labelled_nights import call_cli
 
-from streamscore.live.bed._folder import BedFolder
+from streamscore.live.journal._folder import BedFolder
+from streamscore.live.journal._journal import Journal
 from streamscore.storage._corrections import read_review
 from streamscore.storage._recording import Recording
 
@@ -47,9 +48,8 @@ def test_a_shipped_model_gives_the_results_that_it_gave(night, name, key, margin
 
 def test_an_earlier_patient_stays_earlier(night):
     folder = BedFolder(night.parents[1], "muse")
-    folder.lock()
-    folder.unlock()
-    assert not folder.is_of_present_patient(night.name)
+    folder.read_spans()
+    assert Journal(folder, print).stay.id > night.name
 
 
 def test_the_alarm_stays_set(night):

@@ -2,11 +2,8 @@
 
 import asyncio
 import queue
-import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from types import SimpleNamespace
-from unittest.mock import Mock
 
 import numpy as np
 
@@ -16,9 +13,17 @@ from streamscore.core._lead import Chunk, Lead
 from streamscore.live._metrics import BedHealth
 from streamscore.live._settings import bed_settings
 from streamscore.live.bed._bed import Bed
-from streamscore.live.bed._folder import BedFolder
+from streamscore.live.bed._config import BedConfig
 from streamscore.live.bed._outputs import BedOutputs
-from streamscore.live.bed._plan import BedPlan
+from streamscore.live.journal._folder import BedFolder
+from streamscore.outputs._updates import (
+    BedState,
+    EntryAdded,
+    Published,
+    SignalArrived,
+    StatusChanged,
+    StayRead,
+)
 from streamscore.outputs.mqtt._outbox import Outbox
 from streamscore.scoring._models import load_model
 from streamscore.storage._recording import Recording
@@ -67,49 +72,47 @@ class FedSource:
 
 
 @dataclass(frozen=True)
-class _FedPlan(BedPlan):
+class _FedConfig(BedConfig):
     source: FedSource | None = None
 
-    def open(self, device=None, *, skip_samples=0):
+    def open(self, device=None, skip_samples=0):
         if not self.source.is_there:
             raise SourceUnavailableError("The headband is off.")
         return self.source
 
 
-class _View:
-    def __init__(self):
-        self.state, self.calls, self.sample_count = {}, [], 0
-
-    def set_state(self, state):
-        self.state |= state
-
-    def add_signal(self, chunk):
-        self.sample_count += len(chunk.samples_uv)
-
-    def __getattr__(self, name):
-        return lambda *arguments, **_: self.calls.append((name, *arguments))
-
-
 class Bedside:
-    def __init__(self, out, source=None, *, ready=None, **options):
+    """It is the bed's only output. ``state`` is the last ``BedState``, and ``entries`` the stay's journal."""
+
+    def __init__(self, out, source=None, *, prepared=True, **options):
         self.source = source or FedSource()
         self.folder = out / "bed1"
-        self.view = _View()
-        self.published = []
-        self._settings, self._ready = bed_settings("bed1", "test", **options), ready
-        self._stop, self._started = threading.Event(), threading.Event()
+        self.published, self.entries = [], []
+        self.state = self.stay = None
+        self.sample_count = 0
+        self._settings, self._prepared = bed_settings("bed1", "test", **options), prepared
         self._threads = ThreadPoolExecutor(2)
 
-    def act(self, kind, text=""):
-        async def on_loop():
-            self.view.on_action(Action(kind, text))
+    def take(self, update):
+        match update:
+            case Published(topic, payload, current=True):
+                self.published.append((topic, payload))
+            case StatusChanged(status):
+                self.published.append(("status", status))
+            case BedState():
+                self.state = update
+            case StayRead(stay, entries):
+                self.stay, self.entries = stay, list(entries)
+            case EntryAdded(entry):
+                self.entries.append(entry)
+            case SignalArrived(chunk):
+                self.sample_count += len(chunk.samples_uv)
 
-        asyncio.run_coroutine_threadsafe(on_loop(), self._loop).result()
-        self._settle()
+    def act(self, kind, text="", **options):
+        return self.bed.submit(Action(kind, text, **options)).result(60)
 
     def send(self, *signals_uv):
         self.source.send(*signals_uv)
-        self._settle()
 
     def payloads(self, topic):
         return [payload for kind, payload in self.published.copy() if kind == topic]
@@ -117,48 +120,38 @@ class Bedside:
     def events(self, *names):
         return [payload for payload in self.payloads("event") if payload["event"] in names]
 
+    def notes(self):
+        return [each.text for each in self.entries if each.kind == "note" and not each.withdrawn]
+
+    def sounding(self):
+        return [each["alert"] for each in self.state.alerts["alert_details"] if each["sounding"]]
+
     def recordings(self):
         return [Recording(header) for header in sorted(self.folder.glob("*/recording.json"))]
 
     def __enter__(self):
         self.run = self._threads.submit(asyncio.run, self._run())
-        wait_until(lambda: self._started.is_set() or (self.run.done() and self.run.result()))
+        wait_until(lambda: self.state or (self.run.done() and self.run.result()))
         return self
 
     def __exit__(self, *_):
-        self._stop.set()
+        self.bed.stop()
         self._threads.shutdown()
         self.run.result()
 
-    def _settle(self):
-        asyncio.run_coroutine_threadsafe(asyncio.sleep(0), self._loop).result()
-
     async def _run(self):
-        self._loop = asyncio.get_running_loop()
-        folder = BedFolder(self.folder.parent, "bed1")
-        folder.lock()
-        publisher = SimpleNamespace(
-            publish=lambda topic, payload, **_: self.published.append((topic, payload)),
-            set_status=lambda status: self.published.append(("status", status)),
-            close=lambda: asyncio.sleep(0),
-        )
         self.health = BedHealth(bed="bed1", backlog=int, broker_connected=None)
-        outputs = BedOutputs(self.health, Mock(), Outbox(None), publisher, self.view)
-        plan = _FedPlan(
-            self._settings, load_model(self._settings.model, self._settings.mode), None, None, self.source
-        )
-        try:
-            bed = Bed(
-                plan,
-                folder,
-                outputs,
-                background=self._threads,
-                stop=self._stop,
-                wait_for_source=False,
-                ready=self._ready,
-            )
-            self._started.set()
-            await asyncio.to_thread(bed.run)
-        finally:
-            await outputs.close()
-            folder.unlock()
+        outputs = BedOutputs(self.health, Outbox(None), on_loop=[], direct=[self], page=self)
+        model = load_model(self._settings.model, self._settings.mode)
+        config = _FedConfig(self._settings, model, None, source=self.source)
+        with BedFolder(self.folder.parent, "bed1") as folder:
+            self.bed = Bed(config, folder, outputs, background=self._threads, in_ward=False)
+            if self._prepared:
+                self.bed.prepared()
+            await asyncio.to_thread(self.bed.run)
+
+
+def absent():
+    source = FedSource()
+    source.is_there = False
+    return source

@@ -10,6 +10,6 @@ def demo(*, bed: BedOption = "demo", settings: BedOptions, outputs: OutputOption
     Nothing is recorded unless --out is given.
     """
     exit_quietly_on_stop_signals()
-    from streamscore.live._start import run_demo
+    from streamscore.live._runner import run_demo
 
     run_demo(replace(settings, name=bed), outputs)

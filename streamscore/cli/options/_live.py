@@ -34,6 +34,16 @@ HttpOption = Annotated[
         help="The page; beyond loopback it needs STREAMSCORE_HTTP_TOKEN. [default: 127.0.0.1:8765]",
     ),
 ]
+HttpCertOption = Annotated[
+    Path | None,
+    typer.Option("--http-cert", metavar="FILE", help="Serve the page over https, with this PEM certificate."),
+]
+HttpKeyOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--http-key", metavar="FILE", help="The certificate's private key, if it is in another file."
+    ),
+]
 OutOption = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="The folder for recordings.")]
 SpeedOption = Annotated[
     str | None, typer.Option("--speed", metavar="N|max", help="How many times as fast as real time to play.")
@@ -98,6 +108,8 @@ def _output_settings(
     mqtt_ca: MqttCaOption = None,
     broker: BrokerOption = None,
     http: HttpOption = None,
+    http_cert: HttpCertOption = None,
+    http_key: HttpKeyOption = None,
     out: OutOption = None,
     home_assistant: HomeAssistantOption = False,
 ) -> OutputSettings:
@@ -107,6 +119,8 @@ def _output_settings(
         mqtt_ca=mqtt_ca,
         broker=broker,
         http=http,
+        http_cert=http_cert,
+        http_key=http_key,
         home_assistant=home_assistant,
         as_json=as_json,
     )

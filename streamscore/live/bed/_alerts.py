@@ -4,15 +4,15 @@ All times are the signal's, so a replay gives the same alerts. docs/reference/al
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from streamscore.core._messages import DepthMessage, Payload
 from streamscore.live.bed._switch import Switch
+from streamscore.live.journal._stay import Stay
 
 DEPTH_LIMITS = ("index_low", "index_high", "suppression_high")
-SLEEP_LIMITS = ("awake_for",)
 
 _PRIORITIES = ("low", "medium", "high")
 _LOW, _MEDIUM, _HIGH = range(3)
@@ -94,65 +94,107 @@ class _Alert:
     priority: int
     value: float | None = None
     limit: float | None = None
-    acknowledged: bool = False
+
+
+def _arms_at_s(text: str, time_s: float) -> float:
+    return time_s + {"induction": _INDUCTION_TAKES_S, "incision": 0.0}.get(text.strip().lower(), math.inf)
 
 
 class Alerts:
-    """``limits`` may hold ``DEPTH_LIMITS``, the minutes ``awake_for`` and ``no_signal_for``, and the
-    percentage ``battery_low``. With ``delay_s`` None, the wait depends on how far a limit is passed.
+    """Watches for the causes of alerts. What people have done about them is the ``Stay``'s to know.
+
+    ``limits`` may hold ``DEPTH_LIMITS``, the minutes ``awake_for`` and ``no_signal_for``, and the percentage
+    ``battery_low``. With ``delay_s`` None, the wait depends on how far a limit is passed. Times count from
+    the bed time ``origin_s``.
     """
 
-    def __init__(self, *, anesthesia: bool, limits: Mapping[str, float], delay_s: float | None) -> None:
-        self.paused = False
-        self._limits = limits
-        self._watches = {
-            name: _LimitWatch(rule, limits[name], delay_s) for name, rule in _RULES.items() if name in limits
-        }
+    def __init__(
+        self, *, anesthesia: bool, limits: Mapping[str, float], delay_s: float | None, origin_s: float = 0.0
+    ) -> None:
+        self.origin_s = origin_s
+        self._limits, self._delay_s = limits, delay_s
         self._no_signal_s = 60 * limits.get("no_signal_for", 0 if anesthesia else _SLEEP_NO_SIGNAL_MIN)
-        self._lost = _Streak()
         self._induced = Switch(on_after_s=_INDUCED_FOR_S, off_after_s=math.inf)
-        self._armed_from_s = math.inf if anesthesia else 0.0
-        self._silent_until_s = self._now_s = 0.0
+        self._armed_from_s = math.inf if anesthesia else -math.inf
+        self._armed_by_note_s = math.inf
+        self._now_s = 0.0
         self._active: dict[str, _Alert] = {}
+        self.clear()
 
     @property
     def names(self) -> list[str]:
         """The most urgent first."""
-        return [] if self.paused else sorted(self._active, key=lambda name: -self._active[name].priority)
+        return sorted(self._active, key=lambda name: -self._active[name].priority)
 
-    def fields(self) -> Payload:
-        """What a ``live`` or ``depth`` payload says of alerts."""
-        silenced_s = max(math.ceil(self._silent_until_s - self._now_s), 0)
+    def clear(self, time_s: float = 0.0) -> list[Payload]:
+        """End every alert, and forget how long each cause has lasted."""
+        ended = [
+            event
+            for name, alert in list(self._active.items())
+            for event in self._set(name, None, time_s, alert.value, alert.limit)
+            if name != "signal_lost"
+        ]
+        self._lost = _Streak()
+        self._watches = {
+            name: _LimitWatch(rule, self._limits[name], self._delay_s)
+            for name, rule in _RULES.items()
+            if name in self._limits
+        }
+        return ended
+
+    def adopt(self, stay: Stay, names: Iterable[str]) -> None:
+        """For these alerts the journal decides, as their cause may lie outside this recording's signal."""
+        for name in names:
+            if (entry := stay.alerts.get(name)) is None:
+                self._active.pop(name, None)
+            elif name not in self._active:
+                priority = _PRIORITIES.index(entry.details.get("priority", "medium"))
+                value, limit = map(entry.details.get, ("value", "limit"))
+                self._active[name] = _Alert(entry.bed_time_s - self.origin_s, priority, value, limit)
+
+    def changes(self, stay: Stay) -> list[tuple[str, str, Payload]]:
+        """The kind, text and details of the entries that the journal lacks."""
+        found: list[tuple[str, str, Payload]] = [
+            ("alert_end", name, {}) for name in stay.alerts if name not in self._active
+        ]
+        for name, alert in self._active.items():
+            known = stay.alerts.get(name)
+            if known is None or alert.priority > _PRIORITIES.index(known.details.get("priority", "medium")):
+                details = {
+                    "priority": _PRIORITIES[alert.priority],
+                    "value": alert.value,
+                    "limit": alert.limit,
+                }
+                found.append(("alert_begin", name, details))
+        return found
+
+    def fields(self, stay: Stay, now_s: float) -> Payload:
+        """What a ``live`` or ``depth`` payload says of alerts at that bed time."""
+        silenced_s = math.ceil(max(stay.silent_until_s - now_s - 1e-3, 0))
         names = self.names
         return {
             "alerts": names,
-            "alert_details": [self._describe(name, silenced=silenced_s > 0) for name in names],
-            "alerts_armed": self._armed,
+            "alert_details": [self._describe(name, name in stay.acknowledged, silenced_s) for name in names],
+            "alerts_armed": self.is_armed,
             "silenced_s": silenced_s,
         }
 
-    def acknowledge(self, name: str = "") -> None:
-        """Keep one alert, or all that are active, quiet until it ends or grows more urgent."""
-        for each, alert in self._active.items():
-            alert.acknowledged |= name in ("", each)
+    def arm_by(self, notes: Iterable[tuple[str, float]]) -> None:
+        """A note's text and time arm the alerts even if the index never falls, as when no drug arrives."""
+        self._armed_by_note_s = min((_arms_at_s(text, time_s) for text, time_s in notes), default=math.inf)
 
-    def silence(self, duration_s: float) -> None:
-        """Keep all alerts quiet, new ones too. 0 ends the silence."""
-        self._silent_until_s = self._now_s + duration_s
-
-    def note(self, text: str, time_s: float) -> None:
-        """A marker arms the alerts even if the index never falls, as when the drug does not arrive."""
-        wait_s = {"induction": _INDUCTION_TAKES_S, "incision": 0.0}.get(text.strip().lower(), math.inf)
-        self._armed_from_s = min(self._armed_from_s, time_s + wait_s)
+    def arm_by_marker(self, text: str, time_s: float) -> None:
+        """As a note does, but a marker from LSL is not in the journal."""
+        self._armed_from_s = min(self._armed_from_s, _arms_at_s(text, time_s))
 
     def follow_signal(self, time_s: float, *, lost: bool) -> None:
         """The events ``signal_lost`` and ``signal_restored`` tell of this one, so it has none of its own."""
         self._now_s = max(self._now_s, time_s)
-        lost_s = self._lost.lasts_s(lost and not self.paused, time_s)
-        if not (self._armed and lost_s >= self._no_signal_s):
+        lost_s = self._lost.lasts_s(lost, time_s)
+        if not lost:
             self._active.pop("signal_lost", None)
-        elif "signal_lost" not in self._active:
-            self._active["signal_lost"] = _Alert(time_s - lost_s, _MEDIUM)
+        elif self.is_armed and lost_s >= self._no_signal_s:
+            self._active.setdefault("signal_lost", _Alert(time_s - lost_s, _MEDIUM))
 
     def follow_depth(self, message: DepthMessage) -> Iterator[Payload]:
         time_s, index = message.time_s, message.index
@@ -161,7 +203,7 @@ class Alerts:
             self._armed_from_s = min(self._armed_from_s, time_s)
         for name, watch in self._watches.items():
             value = getattr(message, watch.rule.key)
-            watch.update(None if name == "index_high" and not self._armed else value, time_s)
+            watch.update(None if name == "index_high" and not self.is_armed else value, time_s)
             yield from self._set(name, watch.priority, time_s, value, watch.limit)
 
     def follow_waking(self, awake_s: float, time_s: float) -> Iterator[Payload]:
@@ -176,17 +218,16 @@ class Alerts:
             yield from self._set("battery_low", _LOW if low else None, time_s, percent, limit)
 
     @property
-    def _armed(self) -> bool:
-        return self._now_s >= self._armed_from_s
+    def is_armed(self) -> bool:
+        return self._now_s >= min(self._armed_from_s, self._armed_by_note_s)
 
     def _set(
-        self, name: str, priority: int | None, time_s: float, value: float | None, limit: float
+        self, name: str, priority: int | None, time_s: float, value: float | None, limit: float | None
     ) -> Iterator[Payload]:
         event = None
         if priority is not None:
             event = None if name in self._active else "alert_begin"
             alert = self._active.setdefault(name, _Alert(time_s, priority))
-            alert.acknowledged &= priority <= alert.priority
             alert.priority, alert.value, alert.limit = priority, value, limit
         elif name in self._active:
             event, priority = "alert_end", self._active.pop(name).priority
@@ -194,7 +235,7 @@ class Alerts:
             about = {"alert": name, "value": value, "limit": limit, "priority": _PRIORITIES[priority]}
             yield {"event": event, "time_s": time_s, **about}
 
-    def _describe(self, name: str, *, silenced: bool) -> Payload:
+    def _describe(self, name: str, acknowledged: bool, silenced_s: int) -> Payload:
         alert = self._active[name]
         recovering, is_due = False, name not in self._watches or self._watches[name].is_due
         if name in _RULES and alert.value is not None and alert.limit is not None:
@@ -206,6 +247,6 @@ class Alerts:
             "value": alert.value,
             "limit": alert.limit,
             "recovering": recovering,
-            "acknowledged": alert.acknowledged,
-            "sounding": is_due and not (silenced or alert.acknowledged),
+            "acknowledged": acknowledged,
+            "sounding": is_due and not (silenced_s or acknowledged),
         }

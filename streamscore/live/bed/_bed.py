@@ -1,156 +1,302 @@
-"""One bed's thread: opens the source, takes up a recording that was interrupted, and keeps going."""
+"""One bed, owned by one loop. Other threads reach it only through its queue."""
 
 import logging
+import math
+import queue
 import threading
-from concurrent.futures import Executor
-from contextlib import ExitStack, closing
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import partial
 
-from streamscore.acquisition._link import SourceUnavailableError
+from streamscore.core._actions import Action, NotConfirmedError, new_id
+from streamscore.core._entries import Entry
 from streamscore.core._errors import StreamscoreError
-from streamscore.live.bed._controls import Controls
-from streamscore.live.bed._folder import BedFolder, seconds_to_bridge
-from streamscore.live.bed._night import Night
+from streamscore.core._messages import EPOCH_S, Payload
+from streamscore.live.bed._acquisition import Acquisition, State
+from streamscore.live.bed._config import BedConfig
+from streamscore.live.bed._messages import Present
 from streamscore.live.bed._outputs import BedOutputs
-from streamscore.live.bed._plan import BedPlan
-from streamscore.live.bed._session import BedParts, Session
-from streamscore.live.bed.source._intake import Intake
-from streamscore.live.bed.source._lsl_bridge import LslBridge
-from streamscore.live.home._upkeep import Upkeep
-from streamscore.storage._recording import Recording
+from streamscore.live.home._alarm import RINGS_PAST_DEADLINE_S
+from streamscore.live.home._battery import night_left_s
+from streamscore.live.journal._actions import entry_for
+from streamscore.live.journal._clock import BedClock, bed_time_at_start
+from streamscore.live.journal._folder import BedFolder
+from streamscore.live.journal._housekeeping import Housekeeping
+from streamscore.live.journal._journal import Journal
+from streamscore.outputs._hooks import Hooks
+from streamscore.outputs._updates import BedState, EntryAdded, Published, StayRead
 
 logger = logging.getLogger(__name__)
 
-_RETRY_S = 3.0
+_LOOK_EVERY_S = 0.25
+_CHECK_JOURNAL_EVERY_S = 3.0
+# A clock that has jumped may jump back, so the alarm waits this long before it believes it.
+_ALARM_WAITS_AFTER_STEP_S = 10.0
+_RING_IS_DOUBTED_FOR_S = 3600.0
 
 
 class Bed:
-    """Made on the event loop; ``run`` is for its own thread, and ``stop`` ends this bed alone.
+    """``run`` is for the bed's own thread, and ``submit``, ``prepared`` and ``stop`` for any other.
 
-    With ``wait_for_source``, whatever keeps a live source from opening is waited out. Until ``ready`` is
-    set the kernels are being compiled, and the source's samples are only held.
+    Each turn of the loop carries out the queued actions, takes one step with the source, and looks at the
+    clock. Until ``prepared`` is called the kernels are being compiled, and the source's samples are held.
     """
 
     def __init__(
         self,
-        plan: BedPlan,
-        folder: BedFolder | None,
+        config: BedConfig,
+        folder: BedFolder,
         outputs: BedOutputs,
         *,
         background: Executor,
-        stop: threading.Event,
-        wait_for_source: bool,
-        ready: threading.Event | None = None,
+        in_ward: bool,
     ) -> None:
-        self.name = plan.settings.name
-        self.is_feeding = False
-        self._plan = plan
+        self.name = config.settings.name
+        self._config = config
         self._folder = folder
         self._outputs = outputs
-        self._stop = stop
-        self._ready = ready
-        self._controls = Controls(plan, folder, outputs)
-        self._upkeep = Upkeep(plan.settings, folder, outputs) if folder else None
-        self._parts = BedParts(plan, folder, outputs, self._controls, self._upkeep, background, stop)
-        self._keep_trying = wait_for_source
-        self._may_continue = not plan.settings.new_recording
-        self._device: str | None = None
+        self._background = background
+        self._in_ward = in_ward
+        self._hooks = Hooks(self.name, config.settings.hooks)
+        self._queue: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._stopping = threading.Event()
+        self._shown = BedState(preparing=True)
+        self._summary: Payload | None = None
+        self._look_at = self._check_at = 0.0
+        self._warning: str | None = None
+        outputs.direct.insert(0, self._hooks)
+
+    def submit(self, action: Action) -> Future[Entry]:
+        """The future has the action's entry once that is stored."""
+        confirmation: Future[Entry] = Future()
+        confirmation.set_running_or_notify_cancel()
+        self._queue.put(partial(self._carry_out, action, confirmation))
+        return confirmation
+
+    def prepared(self) -> None:
+        self._queue.put(lambda: self._acquisition.prepared())
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._queue.put(lambda: None)
 
     def run(self) -> None:
         """Return when stopped, or at the end of a replay."""
-        settings = self._plan.settings
-        with ExitStack() as stack:
-            uses_lsl = settings.lsl_out or settings.markers
-            lsl = stack.enter_context(closing(LslBridge(self._plan))) if uses_lsl else None
-            while not self._stop.is_set():
-                try:
-                    self._run_source(lsl)
-                    return
-                except Exception as error:
-                    if self._plan.signal or not self._keep_trying:
-                        raise
-                    self.is_feeding = False
-                    self._report(error)
-                    self._stop.wait(_RETRY_S)
-
-    def _report(self, error: Exception) -> None:
-        if not isinstance(error, StreamscoreError):
-            logger.error("%s: scoring failed, and starts again.", self.name, exc_info=error)
-        self._outputs.set_status("no_signal", str(error) or type(error).__name__)
-        self._outputs.health.note_alive()
-
-    def _run_source(self, lsl: LslBridge | None) -> None:
-        patient = self._controls.patient
-        stored = self._folder.interrupted_recording() if self._folder and self._may_continue else None
-        stored = stored if stored and self._plan.continues(stored) else None
-        with ExitStack() as stack:
-            intake = self._open(stack, stored)
-            if not self._await_kernels(intake):
-                return
-            night = self._restore(stored, patient) if stored else None
-            self._catch_up(is_continuing=night is not None)
-            with self._controls.lock:
-                if night and stored and not intake and patient == self._controls.patient:
-                    self._controls.strand(night.alerts, night.now_s + (seconds_to_bridge(stored) or 0.0))
-            while True:
-                if night and stored and not self._can_go_on(stored, intake, patient):
-                    night = None
-                    self._outputs.stand_by(None)
-                    self._catch_up(is_continuing=False)
-                if intake or (self._plan.settings.nightly and not night):
-                    self._controls.strand(None)
-                if intake:
-                    break
-                self._controls.follow_stranded()
-                if self._upkeep:
-                    self._upkeep.tidy_if_due()
-                if self._stop.wait(_RETRY_S):
-                    return
-                intake = self._open(stack, stored)
-            gap_s = (seconds_to_bridge(stored) or 0.0) if night and stored and not self._plan.signal else None
-            self._keep_trying = self._may_continue = self.is_feeding = True
-            Session(self._parts, intake, lsl, patient).run(night, gap_s)
-        if self._upkeep:
-            self._upkeep.close()
-
-    def _open(self, stack: ExitStack, stored: Recording | None) -> Intake | None:
-        first_sample = stored.header.first_sample + stored.sample_count if stored else 0
+        self._start()
         try:
-            source = stack.enter_context(closing(self._plan.open(self._device, skip_samples=first_sample)))
+            while not self._stopping.is_set() and self._acquisition.state is not State.ENDED:
+                self._work_through_queue(self._acquisition.idle_s)
+                messages = self._acquisition.step()
+                if messages or time.monotonic() >= self._look_at:
+                    self._look_around(messages)
+        finally:
+            self._stopping.set()
+            self._acquisition.close()
+            self._journal.close()
+            self._work_through_queue(0.0)
+            self._housekeeping.close()
+            self._work_through_queue(0.0)
+            self._hooks.close()
+
+    def _start(self) -> None:
+        self._folder.read_spans()
+        self._journal = Journal(self._folder, lambda name: self._queue.put(partial(self._on_copied, name)))
+        self._clock = BedClock(bed_time_at_start(self._folder, self._journal), self._journal.clock)
+        self._housekeeping = Housekeeping(
+            self._config.settings, self._folder, self._clock, self._outputs.outbox.save
+        )
+        self._show_stay()
+        self._acquisition = Acquisition(
+            self._config,
+            self._folder,
+            self._outputs,
+            self._journal,
+            self._clock,
+            background=self._background,
+            present=self._present,
+            on_closed=self._sum_up,
+            wake=lambda: self._queue.put(lambda: None),
+            waits=self._in_ward,
+        )
+        self._follow_clock()
+        self._obey_wake_option()
+        alarm = self._journal.stay.alarm
+        if self._config.mode.has_nights and (deadline_s := alarm.deadline_s(time.time())):
+            day = datetime.fromtimestamp(deadline_s)
+            logger.info("%s: the alarm is set for %s, next on %s.", self.name, alarm.window, f"{day:%A}")
+        self._acquisition.start()
+        self._find_last_night()
+        self._look_around([])
+
+    def _work_through_queue(self, wait_s: float) -> None:
+        with suppress(queue.Empty):
+            job = self._queue.get(timeout=wait_s) if wait_s else self._queue.get_nowait()
+            job()
+            # Only those that are waiting now, so that a flood of actions cannot starve the source.
+            for _ in range(self._queue.qsize()):
+                self._queue.get_nowait()()
+
+    def _carry_out(self, action: Action, confirmation: Future[Entry]) -> None:
+        try:
+            entry = self._journal.find(action.id) or self._do(action)
+            if (entry.kind, entry.text) != (action.kind, action.text):
+                raise StreamscoreError("That id belongs to another action: give each action its own.")
         except StreamscoreError as error:
-            settings = self._plan.settings
-            # An alarm must ring even if the headband never comes.
-            waits = settings.wait or settings.nightly or self._controls.until_alarm_s is not None
-            if not (self._keep_trying or (waits and isinstance(error, SourceUnavailableError))):
-                raise
-            self._report(error)
-            return None
-        self._device = source.lead.source
-        return Intake(source, is_paused=lambda: self._controls.paused, first_sample=first_sample)
+            confirmation.set_exception(error)
+        else:
+            self._journal.store((confirmation, entry))
 
-    def _await_kernels(self, intake: Intake | None) -> bool:
-        while self._ready and not self._ready.is_set() and not self._stop.is_set():
-            self._outputs.health.note_alive()
-            if intake and not self._plan.signal:
-                intake.hold()
-            else:
-                self._ready.wait(0.2)
-        return not self._stop.is_set()
+    def _do(self, action: Action) -> Entry:
+        if self._stopping.is_set():
+            raise NotConfirmedError("This bed is stopping.")
+        if action.kind in ("wake_window", "stop_alarm") and not self._config.mode.has_nights:
+            raise StreamscoreError("A bed in anesthesia mode has no alarm clock.")
+        self._follow_clock()
+        acquisition, stay = self._acquisition, self._journal.stay
+        entry = entry_for(action, stay, self._folder, now_s=self._clock.now_s, recording=acquisition.name)
+        was_ringing = stay.alarm.ringing(time.time())
+        # An automation must not act on a note about the past, nor end a ring that goes on.
+        is_news = not action.time and not (
+            action.kind == "stop_alarm" and action.text not in ("", was_ringing)
+        )
+        if is_news:
+            kind, text = "marker" if action.kind == "note" else action.kind, action.text
+            acquisition.announce({"event": kind, "text": text * (kind != "stop_alarm"), "id": entry.id})
+        if action.kind == "new_patient":
+            acquisition.end_stay()
+        self._enter(entry)
+        if action.kind == "new_patient":
+            self._obey_wake_option()
+            self._find_last_night()
+        acquisition.follow_stay()
+        self._look_around([])
+        return entry
 
-    def _restore(self, stored: Recording, patient: int) -> Night:
-        night = Night(stored.header, self._plan.model, self._plan.settings, self._parts.background)
-        night.restore(stored)
-        self._outputs.show_history(stored)
-        with self._controls.lock:
-            if night.alerts.paused and patient == self._controls.patient:
-                self._controls.set_paused(True)
-        return night
+    def _enter(self, entry: Entry) -> None:
+        self._journal.add(entry)
+        self._check_at = 0.0
+        if entry.kind in ("new_patient", "withdraw", "clock_set"):
+            self._show_stay()
+        else:
+            self._outputs.show(EntryAdded(entry))
 
-    def _can_go_on(self, stored: Recording, intake: Intake | None, patient: int) -> bool:
-        if self._plan.signal:  # It has been opened at that place, and the session sees to a new patient.
-            return True
-        alike = intake is None or self._plan.continues(stored, intake.lead)
-        return alike and patient == self._controls.patient and seconds_to_bridge(stored) is not None
+    def _note(self, kind: str, text: str, details: Payload) -> Entry:
+        """Enter what no person did."""
+        details |= {"recording": self._acquisition.name} if self._acquisition.name else {}
+        now = datetime.now(UTC)
+        entry = Entry(
+            id=new_id(), kind=kind, text=text, time=now, bed_time_s=self._clock.now_s, details=details
+        )
+        self._enter(entry)
+        return entry
 
-    def _catch_up(self, *, is_continuing: bool) -> None:
-        if self._upkeep and self._plan.settings.nightly:
-            self._upkeep.catch_up(is_continuing=is_continuing)
+    def _show_stay(self) -> None:
+        stay, folder = self._journal.stay, self._config.history or self._folder.path
+        self._outputs.show(StayRead(stay.id, tuple(stay.entries.values()), folder))
+
+    def _obey_wake_option(self) -> None:
+        option = str(self._config.settings.wake_window or "off")
+        if option != self._journal.stay.wake_option:
+            self._note("wake_window", option, {"option": option})
+
+    def _look_around(self, messages: list[Published]) -> None:
+        self._look_at = time.monotonic() + _LOOK_EVERY_S
+        self._outputs.health.note_alive()
+        self._follow_clock()
+        alarm, now_s = self._journal.stay.alarm, time.time()
+        for message in messages:
+            if message.topic == "stage":
+                alarm.follow(message.payload, now_s - message.age_s + EPOCH_S)
+        deadline_s = alarm.deadline_s(now_s) if self._config.mode.has_nights else None
+        if (
+            deadline_s
+            and self._clock.steady_for_s >= _ALARM_WAITS_AFTER_STEP_S
+            and (why := alarm.check(now_s))
+        ):
+            self._ring(why, max(now_s, deadline_s) + RINGS_PAST_DEADLINE_S)
+            deadline_s = alarm.deadline_s(now_s)
+        self._acquisition.has_alarm |= deadline_s is not None
+        present = self._present()
+        state = BedState(
+            preparing=self._acquisition.state is State.PREPARING,
+            paused=self._journal.stay.paused,
+            alerts=present.alert_fields(),
+            wake_window=str(alarm.window) if deadline_s else None,
+            alarm_s=deadline_s,
+            ringing=alarm.ringing(time.time()),
+            warning=present.warning,
+            battery=present.battery_percent,
+        )
+        if state != self._shown:
+            self._shown = state
+            self._outputs.take(state)
+        self._housekeeping.tidy_if_due()
+        if time.monotonic() >= self._check_at:
+            self._check_at = time.monotonic() + _CHECK_JOURNAL_EVERY_S
+            self._journal.store()
+
+    def _ring(self, reason: str, until_s: float) -> None:
+        # In this order a crash can repeat the alarm, but not swallow it.
+        self._acquisition.announce({"event": "alarm", "reason": reason})
+        doubtful = self._clock.steady_for_s < _RING_IS_DOUBTED_FOR_S
+        self._note("alarm", reason, {"until_s": until_s, "doubtful": doubtful})
+
+    def _follow_clock(self) -> None:
+        if step_s := self._clock.take_step_s():
+            logger.warning("%s: this computer's clock was set by %+.0f s.", self.name, step_s)
+            self._note(
+                "clock_set", f"{step_s:+.0f} s", {"step_s": step_s, "from_s": self._clock.wrong_since_s}
+            )
+            self._acquisition.redate()
+
+    def _present(self) -> Present:
+        source, percent, battery_warning = self._acquisition.source, None, None
+        if source and (percent := source.source.battery_percent) is not None and self._config.mode.has_nights:
+            until_alarm_s = (self._shown.alarm_s or math.inf) - time.time()
+            needed_s = night_left_s(self._acquisition.recorded_s, until_alarm_s)
+            source.battery.follow(percent, source.position_s, needed_s=needed_s)
+            battery_warning = source.battery.warning
+        self._outputs.health.battery_percent = percent
+        if (warning := self._acquisition.complaint or battery_warning) and warning != self._warning:
+            logger.warning("%s: %s", self.name, warning)
+        self._warning = warning
+        warning = self._journal.problem or warning or self._hooks.problem or self._housekeeping.warning
+        return Present(True, warning, percent, alert_fields=self._alert_fields)
+
+    def _alert_fields(self) -> Payload:
+        """An alert is entered in the journal before anyone is told of it."""
+        alerts, stay = self._acquisition.alerts, self._journal.stay
+        for kind, name, details in alerts.changes(stay):
+            self._note(kind, name, details)
+        return alerts.fields(stay, self._clock.now_s)
+
+    def _on_copied(self, recording: str) -> None:
+        """A mark has changed a night that may be summed up already."""
+        if recording != self._acquisition.name:
+            self._sum_up(recording, None)
+
+    def _sum_up(self, recording: str, night_end: Published | None) -> None:
+        if self._config.settings.nightly:
+            self._journal.store()
+            self._housekeeping.sum_up(recording, after=self._journal.wait)
+            self._find_last_night(night_end)
+
+    def _find_last_night(self, night_end: Published | None = None) -> None:
+        stay = self._journal.stay.id
+
+        def publish(summary: Payload) -> None:
+            # At a first start there is no retained summary to clear.
+            is_due = summary != self._summary and (summary or self._summary or stay)
+            if is_due and stay == self._journal.stay.id:
+                self._summary = summary
+                self._outputs.take(Published("summary", summary))
+            if night_end:  # Only now, so that its hook finds the report.
+                self._outputs.take(night_end)
+
+        if self._config.settings.nightly:
+            self._housekeeping.find_last_night(
+                stay, self._acquisition.name, lambda summary: self._queue.put(partial(publish, summary))
+            )

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from streamscore.core._messages import EPOCH_S, DepthMessage, LiveMessage, Message, Payload, StageMessage
 from streamscore.live.bed._alerts import Alerts
 from streamscore.live.bed._switch import Switch
+from streamscore.live.journal._stay import Stay
 
 # A stage must be seen this long after its first epoch ended: three epochs to fall asleep, else two.
 _SLEEP_ONSET_S = 2 * EPOCH_S
@@ -15,8 +16,15 @@ _BAD_SLEEP_SIGNAL_S = 10.0
 class Events:
     """Turns one bed's messages into the fields of its ``event`` messages, and keeps its ``alerts``."""
 
-    def __init__(self, *, anesthesia: bool, limits: Mapping[str, float], alert_delay_s: float | None) -> None:
-        self.alerts = Alerts(anesthesia=anesthesia, limits=limits, delay_s=alert_delay_s)
+    def __init__(
+        self,
+        *,
+        anesthesia: bool,
+        limits: Mapping[str, float],
+        alert_delay_s: float | None,
+        origin_s: float = 0.0,
+    ) -> None:
+        self.alerts = Alerts(anesthesia=anesthesia, limits=limits, delay_s=alert_delay_s, origin_s=origin_s)
         self._asleep = Switch(on_after_s=_SLEEP_ONSET_S, off_after_s=_STAGE_CHANGE_S)
         self._awake_s = 0.0
         self._phases = {
@@ -26,9 +34,19 @@ class Events:
         # The depth scorer does the waiting itself, by holding its index.
         self._lost = Switch(on_after_s=0 if anesthesia else _BAD_SLEEP_SIGNAL_S, off_after_s=0)
 
-    @property
-    def active_alerts(self) -> list[str]:
-        return self.alerts.names
+    def adopt(self, stay: Stay) -> None:
+        """Take over the alerts that scoring the stored signal again cannot bring back, or would invent."""
+        self.alerts.adopt(stay, ("signal_lost", "battery_low"))
+        self._lost.on |= "signal_lost" in stay.alerts
+
+    def pause(self, time_s: float) -> list[Payload]:
+        self._awake_s = 0.0
+        return self.alerts.clear(time_s)
+
+    def restarted(self, time_s: float) -> Iterator[Payload]:
+        """Listeners learn of the gap, but it is no fault of the sensor's and raises no alert."""
+        if self._lost.update(True, time_s, at_once=True):
+            yield {"event": "signal_lost", "time_s": round(time_s, 1), "quality": "gap", "restart": True}
 
     def source_failed(self, time_s: float) -> Iterator[Payload]:
         """The source's watchdog has waited already."""

@@ -1,25 +1,23 @@
-"""Carries a bed's results from its own thread to the outputs on the event loop."""
+"""Carries a bed's updates from its own thread to its outputs."""
 
 import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Callable
-from functools import partial
-from pathlib import Path
+from collections.abc import Callable, Sequence
 
-from streamscore.core._actions import Action
-from streamscore.core._errors import StreamscoreError
-from streamscore.core._lead import Chunk, Lead
-from streamscore.core._messages import Payload, Status
+from streamscore.core._lead import Chunk
+from streamscore.core._messages import Status
 from streamscore.live._metrics import BedHealth
-from streamscore.live.bed._night import Publication
-from streamscore.live.home._alarm_clock import AlarmClock
-from streamscore.live.home._hooks import Hooks
-from streamscore.outputs._terminal import Terminal
+from streamscore.outputs._updates import (
+    Output,
+    Published,
+    RecordingBegan,
+    SignalArrived,
+    StatusChanged,
+    Update,
+)
 from streamscore.outputs.mqtt._outbox import Outbox
-from streamscore.outputs.mqtt._publisher import BedPublisher
-from streamscore.outputs.page._bed_view import BedView
 from streamscore.storage._recording import Recording, RecordingHeader
 
 logger = logging.getLogger(__name__)
@@ -28,177 +26,95 @@ _BEHIND_AT = 50
 
 
 class BedOutputs:
-    """Made and connected on the event loop. All other methods but ``close`` only queue work, from any thread.
+    """Made on the event loop, which ``on_loop`` outputs are called on, from a queue without a limit.
 
-    With ``view_is_thread_safe`` the view is called directly, which spares the loop a wake-up.
+    ``direct`` outputs are called on the bed's thread. ``page`` is one of either kind, which alone gets the
+    signal and the past. ``is_backed_up`` tells whether an output's own queue is long.
     """
 
     def __init__(
         self,
         health: BedHealth,
-        terminal: Terminal,
         outbox: Outbox,
-        publisher: BedPublisher | None,
-        view: BedView | None,
         *,
-        view_is_thread_safe: bool = False,
+        on_loop: Sequence[Output],
+        direct: Sequence[Output] = (),
+        page: Output | None = None,
+        is_backed_up: Callable[[], bool] = bool,
     ) -> None:
         self.health = health
         self.outbox = outbox
-        self.publisher = publisher
+        self.direct = list(direct)
         self.is_watched = False
-        self._terminal = terminal
-        self._view = view
-        self._view_is_thread_safe = view_is_thread_safe
+        self._on_loop = on_loop
+        self._page = page
+        self._is_backed_up = is_backed_up
         self._loop = asyncio.get_running_loop()
-        self._tasks: deque[Callable[[], None]] = deque()
+        self._waiting: deque[tuple[Sequence[Output], Sequence[Update], float | None]] = deque()
         self._scheduled = False
-        self._closing: asyncio.Task[None] | None = None
         self._problem: str | None = None
-        self._state: Payload = {}
-        self._hooks = Hooks(health.bed, ())
-        self._alarm: AlarmClock | None = None
-
-    def connect(self, *, on_action: Callable[[Action], None], hooks: Hooks, alarm: AlarmClock | None) -> None:
-        self._hooks, self._alarm = hooks, alarm
-        if self._view:
-            self._view.on_action = on_action
-            self._view.on_watch = partial(setattr, self, "is_watched")
 
     @property
     def is_behind(self) -> bool:
         """Whether a replay, which loses nothing by waiting, should let the outputs catch up."""
-        sending = (
-            self.publisher is not None and self.publisher.is_delivering and len(self.outbox) > _BEHIND_AT
-        )
-        return sending or len(self._tasks) > _BEHIND_AT or self._terminal.is_behind
+        return len(self._waiting) > _BEHIND_AT or self._is_backed_up()
 
-    def begin(self, header: RecordingHeader, lead: Lead) -> None:
-        self._show(
-            "begin", recording=header.recording, started_at=header.started_at, lead=lead, model=header.model
-        )
+    def take(self, *updates: Update, read_at: float | None = None) -> None:
+        self._queue(self._on_loop, updates, read_at)
+        self._deliver(self.direct, updates)
 
-    def stand_by(self, lead: Lead | None) -> None:
-        self._show("stand_by", lead)
-        self._later(partial(self._terminal.set_present, ""))
+    def show(self, update: Update) -> None:
+        if self._page in self.direct:
+            self._deliver([self._page], [update])
+        elif self._page:
+            self._queue([self._page], [update], None)
 
-    def set_history(self, folder: Path, *, since: str) -> None:
-        self._show("set_history", folder, since)
-
-    def set_state(self, state: Payload) -> None:
-        if changes := {key: value for key, value in state.items() if self._state.get(key, ...) != value}:
-            self._state.update(changes)
-            self._show("set_state", changes)
-
-    def show_history(self, recording: Recording) -> None:
+    def show_past(self, recording: Recording, header: RecordingHeader) -> None:
         """Fill the page with the night so far. Nothing is being scored yet, so this may wait."""
-        if not self._view:
+        if not self._page:
             return
-        self.begin(recording.header, recording.lead)
+        self.show(RecordingBegan(header))
         for chunk in recording.chunks():
-            self.add_signal(Chunk(chunk.samples_uv))
+            self.show(SignalArrived(Chunk(chunk.samples_uv)))
             self._wait_for_loop()
         for topic, payload in recording.messages():
-            self.show_past(Publication(topic, payload, 0.0, False))
+            self.show(Published(topic, payload, current=False))
             self._wait_for_loop()
-
-    def show_past(self, publication: Publication) -> None:
-        self._show("publish", publication.topic, publication.payload, current=False)
-
-    def add_signal(self, chunk: Chunk) -> None:
-        self._show("add_signal", chunk)
-
-    def publish(self, publications: list[Publication], *, read_at: float | None = None) -> None:
-        self._later(partial(self._publish, publications, read_at))
-        for topic, payload, _, current in publications:
-            self._show("publish", topic, payload, current=current)
-
-    def publish_summary(self, payload: Payload) -> None:
-        """An empty one takes the last away."""
-        if self.publisher:
-            self._later(partial(self.publisher.publish, "summary", payload))
 
     def set_status(self, status: Status, problem: str | None = None) -> None:
         if (status, problem) == (self.health.status, self._problem):
             return
-        if problem and (status != self.health.status or not self._problem):
+        if status == "no_signal" and (status != self.health.status or not self._problem):
             logger.warning("%s: no signal. %s", self.health.bed, problem)
         elif status == "online" and self._problem:
             logger.info("%s: the signal is back.", self.health.bed)
         self.health.status, self._problem = status, problem
-        self._later(partial(self._set_status, status))
-        self._show("set_status", status, problem)
+        self.take(StatusChanged(status, problem))
 
-    async def close(self) -> None:
-        """On the event loop: deliver what is left and go offline. It may be called again."""
-        self._closing = self._closing or asyncio.create_task(self._close())
-        await asyncio.shield(self._closing)
-
-    async def _close(self) -> None:
-        if self._view:
-            self._view.on_action = _refuse
-        if self._alarm:
-            self._alarm.close()
-        self.set_status("offline")
-        self._drain()
-        if self.publisher:
-            await self.publisher.close()
-        if self._hooks:
-            await asyncio.to_thread(self._hooks.close)
-        try:
-            await asyncio.to_thread(self.outbox.close)
-        except OSError as error:
-            logger.error("%s: which messages are unsent could not be saved: %s", self.health.bed, error)
-        if self.outbox:
-            logger.warning(
-                "%s: %d stage messages are unsent; those that were recorded follow on the next start.",
-                *(self.health.bed, len(self.outbox)),
-            )
-
-    def _drain(self) -> None:
-        """One output's fault must not keep the others from their messages."""
+    def drain(self) -> None:
+        """On the event loop."""
         self._scheduled = False
-        for _ in range(len(self._tasks)):
-            try:
-                self._tasks.popleft()()
-            except Exception:
-                logger.exception("%s: an output failed.", self.health.bed)
+        for _ in range(len(self._waiting)):
+            outputs, updates, read_at = self._waiting.popleft()
+            self._deliver(outputs, updates)
+            if read_at is not None:
+                self.health.lag_s = time.monotonic() - read_at
 
-    def _later(self, task: Callable[[], None]) -> None:
-        self._tasks.append(task)
+    def _queue(self, outputs: Sequence[Output], updates: Sequence[Update], read_at: float | None) -> None:
+        self._waiting.append((outputs, updates, read_at))
         if not self._scheduled and not self._loop.is_closed():
             self._scheduled = True
-            self._loop.call_soon_threadsafe(self._drain)
+            self._loop.call_soon_threadsafe(self.drain)
 
-    def _show(self, method: str, *arguments: object, **keywords: object) -> None:
-        if self._view and self._view_is_thread_safe:
-            getattr(self._view, method)(*arguments, **keywords)
-        elif self._view:
-            self._later(partial(getattr(self._view, method), *arguments, **keywords))
+    def _deliver(self, outputs: Sequence[Output], updates: Sequence[Update]) -> None:
+        """One output's fault must not keep the others from their messages."""
+        for output in outputs:
+            for update in updates:
+                try:
+                    output.take(update)
+                except Exception:
+                    logger.exception("%s: an output failed.", self.health.bed)
 
     def _wait_for_loop(self) -> None:
-        while len(self._tasks) > 10 * _BEHIND_AT and not self._loop.is_closed():
+        while len(self._waiting) > 10 * _BEHIND_AT and not self._loop.is_closed():
             time.sleep(0.002)
-
-    def _publish(self, publications: list[Publication], read_at: float | None) -> None:
-        for topic, payload, age_s, current in publications:
-            if topic == "event":
-                self._hooks.fire(payload, age_s=age_s)
-            if self.publisher and current:
-                self.publisher.publish(topic, payload, age_s=age_s)
-        for topic, payload, age_s, current in publications:
-            if self._alarm and topic == "stage":
-                self._alarm.follow(payload, age_s)
-            if current or topic != "live":
-                self._terminal.show(topic, payload)
-        if read_at is not None:
-            self.health.lag_s = time.monotonic() - read_at
-
-    def _set_status(self, status: Status) -> None:
-        if self.publisher and status != "offline":  # The publisher says that itself, after its backlog.
-            self.publisher.set_status(status)
-        self._terminal.set_present("now: no signal" if status == "no_signal" else "")
-
-
-def _refuse(_: Action) -> None:
-    raise StreamscoreError("This bed has stopped.")

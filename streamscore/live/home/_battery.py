@@ -14,8 +14,8 @@ _CHARGING_PERCENT = 3.0
 _MARGIN_TO_CLEAR = 1.15
 
 
-def night_left_s(recorded_s: float, until_alarm_s: float | None) -> float:
-    if until_alarm_s is not None and until_alarm_s <= _LONGEST_NIGHT_S:
+def night_left_s(recorded_s: float, until_alarm_s: float) -> float:
+    if until_alarm_s <= _LONGEST_NIGHT_S:
         return until_alarm_s
     return max(_USUAL_NIGHT_S - recorded_s, _LEAST_NEED_S)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from streamscore.core._errors import StreamscoreError
 from streamscore.live._listeners import check_addresses
 from streamscore.live._settings import BedSettings, OutputSettings, default_out
-from streamscore.live.bed._plan import plan_bed
+from streamscore.live.bed._config import configure_bed
 
 logger = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ _INHERITED = ("LSLAPICFG", "PYLSL_LIB", "NUMBA_CACHE_DIR", "TZ")
 def systemd_unit(arguments: Sequence[str], settings: BedSettings, outputs: OutputSettings) -> str:
     """It runs as this user in this folder, so that paths and recordings are where they would be now."""
     check_addresses(outputs)
-    plan = plan_bed(settings)
+    config = configure_bed(settings)
     if settings.new_recording:
         raise StreamscoreError("With --new-recording each restart would split the night: leave it out.")
     if (settings.source or "").lower() == "muse":
@@ -61,7 +61,7 @@ def systemd_unit(arguments: Sequence[str], settings: BedSettings, outputs: Outpu
         folder=_literal(str(Path.cwd())),
         command=" ".join([_quoted(sys.executable), *(_quoted(word.replace("$", "$$")) for word in words)]),
         environment="".join(f"Environment={_quoted(f'{name}={os.environ[name]}')}\n" for name in variables),
-        restart="on-failure" if plan.signal else "always",
+        restart="on-failure" if config.signal else "always",
     )
 
 

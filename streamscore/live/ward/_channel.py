@@ -1,4 +1,4 @@
-"""Carries method calls between a ward's supervisor and one of its workers, over a socket pair."""
+"""Carries messages between a ward's supervisor and one of its workers, over a socket pair."""
 
 import asyncio
 import logging
@@ -8,23 +8,25 @@ import struct
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Generic, TypeVar
 
 logger = logging.getLogger(__name__)
 
-# The length of a batch of calls, and when it left by the clock that all processes share.
+# The length of a batch of messages, and when it left by the clock that all processes share.
 _HEADER = struct.Struct("<Qd")
 _CROWDED_BYTES = 2**24
 _BATCH_BYTES = 2**19
 _STALLED_AFTER_S = 3.0
 
 
-class Channel:
-    """A call names a method of the other side's receiver. Calls arrive in order, and give no result.
+_Sent = TypeVar("_Sent")
+_Received = TypeVar("_Received")
 
-    ``age_s`` tells a method that is being called how long ago its call was made, at most.
-    """
+
+class Channel(Generic[_Sent, _Received]):
+    """Messages arrive in order. ``age_s`` tells how long ago the one that is being received was sent."""
 
     def __init__(self, connection: socket.socket, *, gather_s: float) -> None:
         self.age_s = 0.0
@@ -39,13 +41,13 @@ class Channel:
         self._due = asyncio.Event()
         self._finishing = False
 
-    def call(self, method: str, *arguments: Any) -> None:
+    def send(self, message: _Sent) -> None:
         """For any thread. One that floods the channel is slowed, but not by a side that has stalled."""
-        call = pickle.dumps((method, arguments), pickle.HIGHEST_PROTOCOL)
+        packed = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
         with self._counting:
             is_first = not self._waiting
-            self._waiting.append((time.monotonic(), call))
-            self._waiting_bytes += len(call)
+            self._waiting.append((time.monotonic(), packed))
+            self._waiting_bytes += len(packed)
         if is_first:
             with suppress(RuntimeError):  # The loop has ended.
                 self._loop.call_soon_threadsafe(self._due.set)
@@ -57,14 +59,14 @@ class Channel:
             time.sleep(0.02)
 
     def finish(self) -> None:
-        """Have ``serve`` return once all calls have been sent."""
+        """Have ``serve`` return once all messages have been sent."""
         self._finishing = True
         self._due.set()
 
-    async def serve(self, receiver: object) -> None:
+    async def serve(self, receive: Callable[[_Received], None]) -> None:
         """Send and receive until either side finishes, or the other one dies."""
         reader, writer = await asyncio.open_connection(sock=self._connection, limit=_BATCH_BYTES)
-        receiving = asyncio.create_task(self._receive(reader, receiver))
+        receiving = asyncio.create_task(self._receive(reader, receive))
         sending = asyncio.create_task(self._send(writer))
         try:
             await receiving
@@ -88,25 +90,24 @@ class Channel:
             writer.write_eof()
 
     def _take_batch(self) -> bytes:
-        calls, size = [], 0
+        messages, size = [], 0
         with self._counting:
             oldest_at = self._waiting[0][0]
             while self._waiting and size < _BATCH_BYTES:
-                calls.append(self._waiting.popleft()[1])
-                size += len(calls[-1])
+                messages.append(self._waiting.popleft()[1])
+                size += len(messages[-1])
             self._waiting_bytes -= size
-        batch = pickle.dumps(calls, pickle.HIGHEST_PROTOCOL)
+        batch = pickle.dumps(messages, pickle.HIGHEST_PROTOCOL)
         return _HEADER.pack(len(batch), oldest_at) + batch
 
-    async def _receive(self, reader: asyncio.StreamReader, receiver: object) -> None:
+    async def _receive(self, reader: asyncio.StreamReader, receive: Callable[[_Received], None]) -> None:
         with suppress(OSError, asyncio.IncompleteReadError):
             while True:
                 size, oldest_at = _HEADER.unpack(await reader.readexactly(_HEADER.size))
-                for call in pickle.loads(await reader.readexactly(size)):
+                for packed in pickle.loads(await reader.readexactly(size)):
                     self.age_s = time.monotonic() - oldest_at
-                    method, arguments = pickle.loads(call)
                     try:
-                        getattr(receiver, method)(*arguments)
+                        receive(pickle.loads(packed))
                     except Exception:
-                        logger.exception("A ward's call of %s failed.", method)
+                        logger.exception("A message between the ward's processes could not be taken.")
                 await asyncio.sleep(0)

@@ -20,7 +20,8 @@ from streamscore.live._settings import (
     check_bed_name,
     default_out,
 )
-from streamscore.live.bed._plan import BedPlan, plan_bed
+from streamscore.live.bed._config import BedConfig, configure_bed
+from streamscore.storage._own_code import anchored, names_code
 from streamscore.storage._text import read_toml
 
 _VERSION = 1
@@ -54,7 +55,7 @@ _OPTION = re.compile(r"--([a-z]+(?:-[a-z]+)*)")
 
 
 class WardFile(NamedTuple):
-    plans: dict[str, BedPlan]
+    configs: dict[str, BedConfig]
     outputs: OutputSettings
     processes: int | None
 
@@ -62,7 +63,7 @@ class WardFile(NamedTuple):
 def read_ward_file(path: Path, *, earlier: WardFile | None = None) -> WardFile:
     """Check the whole file, load its models and open its files. Paths are relative to it.
 
-    A bed whose keys are as in ``earlier`` keeps its plan.
+    A bed whose keys are as in ``earlier`` keeps its config.
     """
     ward = read_toml(path)
     with _naming_keys(str(path)):
@@ -78,14 +79,14 @@ def read_ward_file(path: Path, *, earlier: WardFile | None = None) -> WardFile:
             )
         if ward.get("processes", 1) < 1:
             raise StreamscoreError("the key `processes` must be 1 or more.")
-    plans: dict[str, BedPlan] = {}
+    configs: dict[str, BedConfig] = {}
     claims: dict[object, str] = {}
     for name, keys in beds.items():
         with _naming_keys(f"{path}, bed {name!r}"):
             settings = _bed_settings(name, keys, path.parent)
             _check_unique(settings, claims)
-            kept = earlier.plans.get(name) if earlier else None
-            plans[name] = kept if kept and kept.settings == settings else plan_bed(settings)
+            kept = earlier.configs.get(name) if earlier else None
+            configs[name] = kept if kept and kept.settings == settings else configure_bed(settings)
     outputs = OutputSettings(
         out=_beside(path.parent, ward["out"]) if "out" in ward else default_out(),
         mqtt=ward.get("mqtt"),
@@ -96,8 +97,8 @@ def read_ward_file(path: Path, *, earlier: WardFile | None = None) -> WardFile:
     )
     with _naming_keys(str(path)):
         check_addresses(outputs)
-    _check_muses(path, plans)
-    return WardFile(plans, outputs, ward.get("processes"))
+    _check_muses(path, configs)
+    return WardFile(configs, outputs, ward.get("processes"))
 
 
 @contextmanager
@@ -147,7 +148,7 @@ def _bed_settings(name: str, keys: Any, folder: Path) -> BedSettings:
             baud=keys.get("baud"),
             auxiliary={role: texts[role] for role in ("eog", "emg") if role in texts},
         ),
-        model=str(_beside(folder, model)) if model and _beside(folder, model).is_file() else model,
+        model=model and _model(model, folder),
         speed=texts.get("speed"),
         on=[_hook(text, folder) for text in keys.get("on", [])],
         **{key: keys[key] for key in _PLAIN_KEYS if key in keys},
@@ -164,7 +165,15 @@ def _hook(text: object, folder: Path) -> str:
     return text
 
 
+def _model(text: str, folder: Path) -> str:
+    if names_code(text):
+        return anchored(text, folder)
+    return str(_beside(folder, text)) if _beside(folder, text).is_file() else text
+
+
 def _source(text: str, folder: Path) -> str:
+    if names_code(text):
+        return anchored(text, folder)
     profile, separator, port = text.partition(".toml:")
     if separator:
         return f"{_beside(folder, profile)}{separator}{port}"
@@ -185,8 +194,10 @@ def _check_unique(bed: BedSettings, claims: dict[object, str]) -> None:
         raise StreamscoreError(f"the key `source` repeats that of {other!r}: both would show one person.")
 
 
-def _check_muses(path: Path, plans: Mapping[str, BedPlan]) -> None:
-    sources = {name: (plan.settings.source or "").lower().partition(":") for name, plan in plans.items()}
+def _check_muses(path: Path, configs: Mapping[str, BedConfig]) -> None:
+    sources = {
+        name: (config.settings.source or "").lower().partition(":") for name, config in configs.items()
+    }
     addresses = {name: address for name, (device, _, address) in sources.items() if device == "muse"}
     for name, address in addresses.items():
         if len(addresses) > 1 and not address:

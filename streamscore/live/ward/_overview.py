@@ -6,16 +6,15 @@ import logging
 from contextlib import AsyncExitStack
 from typing import cast, get_args
 
-from paho.mqtt.client import MQTTMessage
-
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import Status, topic_of
 from streamscore.live._listeners import start_page
 from streamscore.live._process import run_until_stopped
 from streamscore.live._settings import check_bed_name
+from streamscore.outputs._updates import Published, StatusChanged
 from streamscore.outputs.mqtt._broker_address import BrokerAddress
 from streamscore.outputs.mqtt._broker_link import BrokerLink
-from streamscore.outputs.mqtt._connection import Connection
+from streamscore.outputs.mqtt._connection import Connection, Received
 from streamscore.outputs.page._bed_view import BedView
 
 logger = logging.getLogger(__name__)
@@ -69,8 +68,10 @@ class _Overview:
             await connection.until(lambda: False)
         finally:
             for view in self._views.values():
-                view.set_status(
-                    "offline", "The overview has lost its broker, and knows nothing of this bed now."
+                view.take(
+                    StatusChanged(
+                        "offline", "The overview has lost its broker, and knows nothing of this bed now."
+                    )
                 )
 
     def _report_refusal(self, topics: list[str]) -> None:
@@ -83,7 +84,7 @@ class _Overview:
             raise StreamscoreError(sentence)
         raise PermissionError(sentence)
 
-    def _take(self, message: MQTTMessage) -> None:
+    def _take(self, message: Received) -> None:
         self._has_heard = True
         levels = message.topic.split("/")
         if len(levels) != 3 or levels[0] != "streamscore" or len(message.payload) > _MAX_PAYLOAD_BYTES:
@@ -92,11 +93,11 @@ class _Overview:
         try:
             text = message.payload.decode()
             if topic == "status" and text in get_args(Status):
-                self._view(bed).set_status(cast(Status, text))
+                self._view(bed).take(StatusChanged(cast(Status, text)))
             elif topic == "status" and not text:
                 self._views.pop(bed, None)  # Clearing the retained status retires a bed.
             elif topic != "status" and isinstance(payload := json.loads(text), dict):
-                self._view(bed).publish(topic, payload, current=not message.retain)
+                self._view(bed).take(Published(topic, payload, current=not message.retain))
         except (ValueError, RecursionError) as error:
             logger.debug("A message on %r was ignored: %s", message.topic, error)
 

@@ -15,13 +15,14 @@ from streamscore.core._errors import StreamscoreError
 from streamscore.live._listeners import check_addresses, reach_broker, start_page
 from streamscore.live._metrics import HealthReport
 from streamscore.live._process import run_until_stopped
-from streamscore.live._station import new_view, on_stdout_closed
-from streamscore.live.bed._plan import BedPlan
+from streamscore.live._runner import new_view, on_stdout_closed
+from streamscore.live.bed._config import BedConfig
 from streamscore.live.ward._file import WardFile, read_ward_file
-from streamscore.live.ward._keeper import Callbacks, Keeper, WardBed
+from streamscore.live.ward._worker_process import Callbacks, WardBed, WorkerProcess
 from streamscore.outputs._terminal import Terminal
 from streamscore.outputs.mqtt._broker_address import BrokerAddress
 from streamscore.outputs.page._bed_view import BedView
+from streamscore.storage._disk import fingerprint
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ _LOOK_EVERY_S = 0.7
 
 def run_ward(path: Path, *, new_recording: bool, options: Mapping[str, Any]) -> None:
     """Return when every replay has ended, or on Ctrl-C or SIGTERM. ``options`` replace the file's keys."""
-    version = _version_of(path)
+    version = fingerprint(path)
     supervisor = _Supervisor(path, read_ward_file(path), options, new_recording=new_recording)
     run_until_stopped(lambda stopping: supervisor.run(stopping, version))
 
@@ -47,7 +48,7 @@ class _Supervisor:
         check_addresses(self._settings)
         self._new_recording = new_recording
         self._most_workers = file.processes or _usable_cores()
-        self._keepers: list[Keeper] = []
+        self._workers: list[WorkerProcess] = []
         self._beds: dict[str, WardBed] = {}
         self._views: dict[str, BedView] = {}
         self._embedded: BrokerAddress | None = None
@@ -59,7 +60,7 @@ class _Supervisor:
     async def run(self, stopping: asyncio.Event, version: object) -> None:
         self._stopping = stopping
         self._on_stdout_closed = on_stdout_closed(
-            stopping, is_needless=lambda: all(plan.signal for plan in self._file.plans.values())
+            stopping, is_needless=lambda: all(config.signal for config in self._file.configs.values())
         )
         terminal = Terminal(as_json=False, one_bed=False, on_stdout_closed=self._on_stdout_closed)
         async with AsyncExitStack() as stack:
@@ -72,12 +73,13 @@ class _Supervisor:
                     self._settings.http,
                     self._views,
                     overview=True,
+                    tls=(self._settings.http_cert, self._settings.http_key),
                     reports=self._reports,
-                    worker_pids=lambda: {each.number: each.pid for each in self._keepers if each.pid},
+                    worker_pids=lambda: {each.number: each.pid for each in self._workers if each.pid},
                 )
             stack.push_async_callback(self._stop_workers)
-            for plan in self._file.plans.values():
-                self._add(plan, at_start=True, is_new=True)
+            for config in self._file.configs.values():
+                self._add(config, at_start=True, is_new=True)
             gc.freeze()
             stack.callback(asyncio.create_task(self._follow_file(version)).cancel)
             await stopping.wait()
@@ -87,26 +89,28 @@ class _Supervisor:
             raise StreamscoreError(f"These beds failed, as reported above: {', '.join(self._failed)}.")
 
     async def _reports(self) -> list[HealthReport]:
-        await asyncio.gather(*(keeper.refresh_reports() for keeper in self._keepers))
+        await asyncio.gather(*(worker.refresh_reports() for worker in self._workers))
         return [bed.report for bed in self._beds.values()]
 
     async def _stop_workers(self) -> None:
-        await asyncio.gather(*(keeper.stop() for keeper in self._keepers))
+        await asyncio.gather(*(worker.stop() for worker in self._workers))
 
-    def _add(self, plan: BedPlan, *, at_start: bool, is_new: bool) -> None:
-        name = plan.settings.name
-        view = None if self._settings.http == "off" else new_view(plan)
+    def _add(self, config: BedConfig, *, at_start: bool, is_new: bool) -> None:
+        name = config.settings.name
+        view = None if self._settings.http == "off" else new_view(config)
         if view:
             self._views[name] = view
-        settings = replace(plan.settings, new_recording=self._new_recording and is_new)
+        settings = replace(config.settings, new_recording=self._new_recording and is_new)
         self._beds[name] = WardBed(settings, view, HealthReport(name), may_refuse=at_start)
-        self._choose_keeper().add(self._beds[name])
+        self._choose_worker().add(self._beds[name])
 
-    def _choose_keeper(self) -> Keeper:
-        if len(self._keepers) < self._most_workers and all(keeper.beds for keeper in self._keepers):
+    def _choose_worker(self) -> WorkerProcess:
+        if len(self._workers) < self._most_workers and all(worker.beds for worker in self._workers):
             callbacks = Callbacks(self._on_ended, self._on_refused, self._on_stdout_closed)
-            self._keepers.append(Keeper(len(self._keepers) + 1, self._settings, self._embedded, callbacks))
-        return min(self._keepers, key=lambda keeper: len(keeper.beds))
+            self._workers.append(
+                WorkerProcess(len(self._workers) + 1, self._settings, self._embedded, callbacks)
+            )
+        return min(self._workers, key=lambda worker: len(worker.beds))
 
     def _on_ended(self, name: str, failed: bool) -> None:
         if failed:
@@ -115,7 +119,7 @@ class _Supervisor:
         self._stop_if_idle()
 
     def _stop_if_idle(self) -> None:
-        if not self._is_changing and not any(keeper.beds for keeper in self._keepers):
+        if not self._is_changing and not any(worker.beds for worker in self._workers):
             self._stopping.set()
 
     def _on_refused(self, sentence: str) -> None:
@@ -127,7 +131,7 @@ class _Supervisor:
         seen = applied
         while True:
             await asyncio.sleep(_LOOK_EVERY_S)
-            seen, before = await asyncio.to_thread(_version_of, self._path), seen
+            seen, before = await asyncio.to_thread(fingerprint, self._path), seen
             if seen != before or seen == applied:
                 continue
             applied = seen
@@ -142,22 +146,22 @@ class _Supervisor:
     async def _change_to(self, file: WardFile) -> None:
         if (file.outputs, file.processes) != (self._file.outputs, self._file.processes):
             logger.warning("%s: changes above the beds' tables take effect at the next start.", self._path)
-        old, new = self._file.plans, file.plans
+        old, new = self._file.configs, file.configs
         self._file, self._is_changing = file, True
-        leaving = {name for name, plan in old.items() if new.get(name) is not plan}
-        for keeper in self._keepers:
-            for name in leaving & keeper.beds.keys():
-                keeper.remove(name)
+        leaving = {name for name, config in old.items() if new.get(name) is not config}
+        for worker in self._workers:
+            for name in leaving & worker.beds.keys():
+                worker.remove(name)
         # A new bed may take over the name, the folder or the port of one that leaves.
-        while any(leaving & keeper.beds.keys() for keeper in self._keepers):
+        while any(leaving & worker.beds.keys() for worker in self._workers):
             self._bed_ended.clear()
             await self._bed_ended.wait()
         for name in sorted(leaving - new.keys()):
             logger.info("%s: removed from the ward.", name)
-        for name, plan in new.items():
-            if old.get(name) is not plan:
+        for name, config in new.items():
+            if old.get(name) is not config:
                 logger.info("%s: %s.", name, "started again with its new keys" if name in old else "added")
-                self._add(plan, at_start=False, is_new=name not in old)
+                self._add(config, at_start=False, is_new=name not in old)
         for listed in (self._beds, self._views):
             _keep_in_order(listed, list(new))
         self._is_changing = False
@@ -168,14 +172,6 @@ def _keep_in_order(entries: dict[str, Any], names: list[str]) -> None:
     kept = {name: entries[name] for name in names if name in entries}
     entries.clear()
     entries.update(kept)
-
-
-def _version_of(path: Path) -> object:
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 def _usable_cores() -> int:

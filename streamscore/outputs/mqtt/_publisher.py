@@ -6,12 +6,11 @@ import math
 import time
 from collections import deque
 
-from paho.mqtt.client import MQTTMessage
-
 from streamscore.core._messages import Payload, Status, to_json, topic_of
+from streamscore.outputs._updates import Published, StatusChanged, Update
 from streamscore.outputs.mqtt._broker_address import BrokerAddress
 from streamscore.outputs.mqtt._broker_link import BrokerLink
-from streamscore.outputs.mqtt._connection import Connection, Will
+from streamscore.outputs.mqtt._connection import Connection, Received, Will
 from streamscore.outputs.mqtt._home_assistant import BIRTH_TOPIC, Discovery
 from streamscore.outputs.mqtt._outbox import Outbox
 
@@ -20,6 +19,7 @@ logger = logging.getLogger(__name__)
 _PRESENT_FOR_S = 2.0
 _EVENT_FRESH_FOR_S = 60.0
 _MAX_QUEUED = 100
+_BEHIND_AT = 50
 _CLOSING_PATIENCE_S = 3.0
 _RETRY_REFUSED_S = 3.0
 
@@ -53,6 +53,18 @@ class BedPublisher:
     @property
     def is_delivering(self) -> bool:
         return self.link.connected and not self._refused
+
+    @property
+    def is_behind(self) -> bool:
+        return self.is_delivering and len(self._outbox) > _BEHIND_AT
+
+    def take(self, update: Update) -> None:
+        match update:
+            case Published(topic, payload, age_s, current=True):
+                self.publish(topic, payload, age_s=age_s)
+            # Closing says "offline" itself, after the backlog.
+            case StatusChanged(status) if status != "offline":
+                self.set_status(status)
 
     def publish(self, topic: str, payload: Payload, *, age_s: float = 0.0) -> None:
         """An empty ``summary`` clears the retained one."""
@@ -110,7 +122,7 @@ class BedPublisher:
             await connection.until(lambda: self._has_news)
 
     async def _meet_home_assistant(self, connection: Connection, discovery: Discovery) -> None:
-        def on_birth(message: MQTTMessage) -> None:
+        def on_birth(message: Received) -> None:
             if message.payload == b"online" and not message.retain:
                 self._delivered.pop(discovery.topic, None)
                 self._wake()

@@ -1,7 +1,12 @@
+from datetime import UTC, datetime
+
 import pytest
 
 from streamscore import DepthMessage, LiveMessage, StageMessage
+from streamscore.core._actions import new_id
+from streamscore.core._entries import Entry
 from streamscore.live.bed._events import Events
+from streamscore.live.journal._stay import Stay
 
 INDUCED = [50] * 40
 
@@ -12,14 +17,26 @@ class Bed:
     def __init__(self, *, anesthesia=True, delay_s=None, **limits):
         self.events = Events(anesthesia=anesthesia, limits=limits, alert_delay_s=delay_s)
         self.alerts = self.events.alerts
+        self.stay = Stay()
         self.time_s = 0
+
+    def enter(self, kind, text="", details=None):
+        now = datetime.now(UTC)
+        self.stay.add(
+            Entry(id=new_id(), kind=kind, text=text, time=now, bed_time_s=self.time_s, details=details or {})
+        )
+
+    def fields(self):
+        return self.alerts.fields(self.stay, self.time_s)
 
     def follow(self, kind, step_s, battery_percent=None, **fields):
         self.time_s += step_s
         blank = dict.fromkeys(kind.__dataclass_fields__.keys() - {"topic"})
         times = {"onset_s": self.time_s - 30} if kind is StageMessage else {"time_s": self.time_s}
         message = kind(**blank | {"quality": "ok"} | times | fields)
-        events = self.events.follow(message, source_is_up=True, battery_percent=battery_percent)
+        events = list(self.events.follow(message, source_is_up=True, battery_percent=battery_percent))
+        for change in self.alerts.changes(self.stay):
+            self.enter(*change)
         return [(each["time_s"], each["event"], each["alert"]) for each in events if "alert" in each]
 
     def show(self, indexes, ratio=0):
@@ -32,7 +49,7 @@ class Bed:
         return [event for stage in stages for event in self.follow(StageMessage, 30, stage=stage)]
 
     def detail(self, key):
-        return [each[key] for each in self.alerts.fields()["alert_details"]]
+        return [each[key] for each in self.fields()["alert_details"]]
 
 
 def test_a_given_delay_is_kept_and_a_blank_index_ends_no_alert():
@@ -78,24 +95,24 @@ def test_a_small_suppression_limit_can_be_cleared():
 def test_before_induction_neither_waking_nor_a_lost_signal_alerts():
     bed = Bed(index_high=60)
     assert bed.show([95] * 600 + [55] * 10 + [95] * 60 + [None] * 60) == []
-    assert bed.alerts.fields() == {"alerts": [], "alert_details": [], "alerts_armed": False, "silenced_s": 0}
+    assert bed.fields() == {"alerts": [], "alert_details": [], "alerts_armed": False, "silenced_s": 0}
     bed.show([*INDUCED, None])
-    assert (bed.alerts.names, bed.alerts.fields()["alerts_armed"]) == (["signal_lost"], True)
+    assert (bed.alerts.names, bed.fields()["alerts_armed"]) == (["signal_lost"], True)
 
 
 @pytest.mark.parametrize(("marker", "times_s"), [("Induction", [310]), ("incision", [11]), ("bolus", [])])
 def test_a_marker_arms_the_alerts_of_a_patient_who_stays_awake(marker, times_s):
     bed = Bed(index_high=60)
-    bed.alerts.note(marker, 0)
+    bed.alerts.arm_by([(marker, 0)])
     assert [event[0] for event in bed.show([95] * 400)] == times_s
 
 
 def test_an_acknowledged_alert_sounds_again_when_it_grows_urgent():
     bed = Bed(index_high=60)
     bed.show(INDUCED + [65] * 60)
-    bed.alerts.acknowledge("index_low")
+    bed.enter("acknowledge", "index_low")
     assert bed.detail("sounding") == [True]
-    bed.alerts.acknowledge()
+    bed.enter("acknowledge")
     bed.show([65] * 60)
     assert bed.detail("sounding") == [False]
     bed.show([85] * 11)
@@ -105,9 +122,9 @@ def test_an_acknowledged_alert_sounds_again_when_it_grows_urgent():
 def test_silence_ends_by_itself():
     bed = Bed(index_high=60)
     bed.show(INDUCED)
-    bed.alerts.silence(120)
+    bed.enter("silence", "120")
     bed.show([85] * 119)
-    assert (bed.detail("sounding"), bed.alerts.fields()["silenced_s"]) == ([False], 1)
+    assert (bed.detail("sounding"), bed.fields()["silenced_s"]) == ([False], 1)
     bed.show([85])
     assert bed.detail("sounding") == [True]
 
@@ -126,7 +143,7 @@ def test_a_sleeper_is_lost_for_two_minutes_before_it_alerts_and_never_in_a_pause
     assert bed.alerts.names == []
     bed.follow(LiveMessage, 10, quality="flat")
     assert (bed.alerts.names, bed.detail("since_s")) == (["signal_lost"], [20])
-    bed.alerts.paused = True
+    bed.events.pause(bed.time_s)
     assert bed.alerts.names == []
 
 

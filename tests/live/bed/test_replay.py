@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
+from streamscore.acquisition._replay import Replay
 from streamscore.acquisition.simulator._signal import simulate
-from streamscore.live.bed.source._replay import Replay
 
 
 @pytest.mark.parametrize("skipped", [0, 77, 20_001, 10**6])

@@ -1,15 +1,14 @@
 import sys
 import time
+from contextlib import nullcontext
 from datetime import datetime
-from types import SimpleNamespace
 
 import pytest
 from support.bedside import Bedside, FedSource, dead, eeg
 from support.commands import wait_until
 from support.live import Mosquitto, Running
 
-from streamscore.core._actions import parse_wake_window
-from streamscore.live.home import _alarm_clock
+from streamscore.core._actions import NotConfirmedError, parse_wake_window
 from streamscore.live.home._alarm import Alarm
 
 
@@ -23,6 +22,12 @@ def set_alarm(window="06:30-07:00", now="2026-01-14 22:00"):
     return alarm
 
 
+def look(alarm, now_s):
+    if reason := alarm.check(now_s):
+        alarm.ring(now_s, now_s + 900, entry_id="ring")
+    return reason
+
+
 def rings(alarm, stages, start="2026-01-15 06:25"):
     """When and why, with the last stage going on for two hours."""
     found = []
@@ -31,7 +36,7 @@ def rings(alarm, stages, start="2026-01-15 06:25"):
         alarm.follow(
             {"stage": stage.strip("?") or None, "probabilities": {"N3": 0.4 * ("?" in stage)}}, now_s
         )
-        if reason := alarm.check(now_s):
+        if reason := look(alarm, now_s):
             found.append((f"{datetime.fromtimestamp(now_s):%H:%M:%S}", reason))
     return found
 
@@ -71,7 +76,7 @@ def test_light_sleep_from_before_the_signal_was_lost_rings_nothing():
 )
 def test_the_deadline_is_on_the_wall_clock_across_summer_time_and_midnight(berlin, window, evening, hours):
     alarm = set_alarm(window, evening)
-    assert [step / 4 for step in range(80) if alarm.check(at(evening) + 900 * step)] == [hours]
+    assert [step / 4 for step in range(80) if look(alarm, at(evening) + 900 * step)] == [hours]
 
 
 @pytest.mark.parametrize(
@@ -85,20 +90,22 @@ def test_the_deadline_is_on_the_wall_clock_across_summer_time_and_midnight(berli
 )
 def test_a_clock_that_jumps_rings_up_to_an_hour_late(now, reason, next_day):
     alarm = set_alarm()
-    assert alarm.check(at(now)) == reason
-    assert alarm.deadline_s == at(f"2026-01-{next_day:02} 07:00")
+    assert look(alarm, at(now)) == reason
+    assert alarm.deadline_s(at(now)) == at(f"2026-01-{next_day:02} 07:00")
 
 
 @pytest.fixture
-def clock(monkeypatch):
-    clock = SimpleNamespace(now="2026-01-15 06:00", time=lambda: at(clock.now))
-    monkeypatch.setattr(_alarm_clock, "time", clock)
-    monkeypatch.setattr(_alarm_clock, "_LOOK_EVERY_S", 0.02)
-    return clock
+def clock(wall_clock):
+    wall_clock.set("2026-01-15 06:00")
+    return wall_clock
 
 
 @pytest.mark.parametrize("fault", ["headband off", "source lost", "source never came", "paused", "no disk"])
 def test_the_deadline_holds(tmp_path, clock, fault):
+    def act(*action):
+        with pytest.raises(NotConfirmedError, match="in effect") if fault == "no disk" else nullcontext():
+            bed.act(*action)
+
     source = FedSource()
     source.is_there = fault != "source never came"
     (tmp_path / "file").touch()
@@ -109,23 +116,27 @@ def test_the_deadline_holds(tmp_path, clock, fault):
         source.problem = "The headband has gone." if fault == "source lost" else None
         if fault == "paused":
             bed.act("pause")
-        clock.now = "2026-01-15 06:59:59"
-        bed.act("note", "nearly")
+        clock.set("2026-01-15 06:59")
+        act("note", "nearly")
         assert not bed.events("alarm")
-        clock.now = "2026-01-15 07:00"
+        clock.set("2026-01-15 07:00")
         (alarm,) = wait_until(lambda: bed.events("alarm"))
-        assert (alarm["reason"], bed.view.state["alarm_ringing"]) == ("deadline", True)
-        bed.act("stop_alarm")
-        assert not bed.view.state["alarm_ringing"]
+        assert alarm["reason"] == "deadline"
+        wait_until(lambda: bed.state.ringing)
+        act("stop_alarm")
+        assert not bed.state.ringing
 
 
 def test_a_window_from_the_page_outlasts_restarts_and_rings_once(tmp_path, clock):
     def restart(now, **options):
-        clock.now = f"2026-01-{now}"
+        clock.set(f"2026-01-{now}")
         with Bedside(tmp_path, **options) as bed:
             bed.send(dead(0.1))
-        state = bed.view.state
-        return [each["reason"] for each in bed.events("alarm")], state["wake_window"], state["alarm_ringing"]
+        return (
+            [each["reason"] for each in bed.events("alarm")],
+            bed.state.wake_window,
+            bool(bed.state.ringing),
+        )
 
     with Bedside(tmp_path) as bed:
         bed.act("wake_window", "6:30-7:00")
@@ -138,7 +149,7 @@ def test_a_window_from_the_page_outlasts_restarts_and_rings_once(tmp_path, clock
 
 
 def test_a_sleeper_who_is_awake_in_the_window_is_rung_and_it_is_stored(tmp_path, clock):
-    clock.now = "2026-01-15 06:40"
+    clock.set("2026-01-15 06:40")
     with Bedside(tmp_path, wake_window="06:30-07:00") as bed:
         bed.send(eeg(2))
         (alarm,) = wait_until(lambda: bed.events("alarm"))

@@ -9,7 +9,8 @@ from support.commands import wait_until
 
 from streamscore.core._errors import StreamscoreError
 from streamscore.live._settings import bed_settings
-from streamscore.live.home import _hooks
+from streamscore.outputs import _hooks
+from streamscore.outputs._updates import Published
 
 
 def python(event, code, *arguments):
@@ -53,6 +54,7 @@ def test_a_hook_that_hangs_stalls_nothing_and_is_ended_with_its_children(tmp_pat
         assert len(bed.payloads("stage")) == 4
         pid = child_of_hook(tmp_path / "pid")
         wait_until(lambda: is_gone(pid) and "was ended after" in caplog.text and "exit code 3" in caplog.text)
+        wait_until(lambda: bed.state.warning == "The hook for marker failed with exit code 3.")
 
 
 def test_stopping_the_alarm_ends_its_sound_and_an_old_event_runs_nothing(tmp_path):
@@ -61,10 +63,10 @@ def test_stopping_the_alarm_ends_its_sound_and_an_old_event_runs_nothing(tmp_pat
         python("rem_begin", "open(sys.argv[1], 'w')", tmp_path / "cue"),
     ]
     hooks = _hooks.Hooks("bed1", bed_settings("bed1", None, on=texts).hooks)
-    hooks.fire({"event": "rem_begin"}, age_s=120)
-    hooks.fire({"event": "alarm"})
+    hooks.take(Published("event", {"event": "rem_begin"}, age_s=120))
+    hooks.take(Published("event", {"event": "alarm"}))
     pid = child_of_hook(tmp_path / "pid")
-    hooks.fire({"event": "stop_alarm"})
+    hooks.take(Published("event", {"event": "stop_alarm"}))
     wait_until(lambda: is_gone(pid), timeout_s=30)
     hooks.close()
     assert not (tmp_path / "cue").exists()

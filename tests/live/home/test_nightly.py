@@ -13,7 +13,7 @@ from support.bedside import Bedside, FedSource, dead, eeg
 from support.commands import wait_until
 
 from streamscore.analysis._stored_nights import list_nights
-from streamscore.live.bed._folder import CONTINUE_WITHIN_S
+from streamscore.live.bed._acquisition import CONTINUE_WITHIN_S
 from streamscore.storage._recording import Recording, signal_files
 
 
@@ -50,6 +50,7 @@ def test_a_break_is_part_of_the_night_and_idle_hours_leave_nothing(tmp_path):
         assert not bed.events("night_end")
         bed.send(dead(120))
         (recording,) = bed.recordings()
+        wait_until(lambda: bed.events("night_end"))
         assert (recording.folder / "report.html").exists()
         assert recording.lead.duration_s < 60 * (50 + 47)
         bed.send(eeg(12))

@@ -1,9 +1,12 @@
 """What a nurse still sees and hears when a bed has lost its process, or has no recording."""
 
+import os
+import time
+
 import pytest
 from playwright.sync_api import expect
 from support.beds import event, served, worked_view
-from support.bedside import Bedside, FedSource, dead, eeg
+from support.bedside import Bedside, absent, dead, eeg
 from support.browser import listen
 from support.commands import wait_until
 
@@ -12,46 +15,40 @@ LOW_TUNE_EVERY_S = 20
 
 @pytest.fixture
 def missing(monkeypatch):
-    monkeypatch.setattr("streamscore.live.bed._bed._RETRY_S", 0.02)
-    source = FedSource()
-    source.is_there = False
-    return source
-
-
-def sounding(bed):
-    return [each["alert"] for each in bed.view.state.get("alert_details", ()) if each["sounding"]]
+    monkeypatch.setattr("streamscore.live.bed._source._RETRY_S", 0.02)
+    return absent()
 
 
 def test_an_alert_outlasts_a_restart_while_the_source_is_missing(tmp_path, missing):
     with Bedside(tmp_path) as bed:
         bed.send(eeg(1), dead(3))
-        assert sounding(bed) == ["signal_lost"]
+        assert bed.sounding() == ["signal_lost"]
     with Bedside(tmp_path, missing, wait=True) as bed:
-        wait_until(lambda: sounding(bed) == ["signal_lost"], timeout_s=20)
+        wait_until(lambda: bed.sounding() == ["signal_lost"], timeout_s=20)
         bed.act("acknowledge")
-        assert (bed.view.state["alerts"], sounding(bed)) == (["signal_lost"], [])
+        assert (bed.state.alerts["alerts"], bed.sounding()) == (["signal_lost"], [])
         bed.act("new_patient")
-        assert bed.view.state["alerts"] == []
+        assert bed.state.alerts["alerts"] == []
 
 
 def test_a_source_that_goes_during_a_restart_raises_an_alert_until_it_is_back(tmp_path, missing):
     with Bedside(tmp_path) as bed:
         bed.send(eeg(1))
     with Bedside(tmp_path, missing, wait=True, no_signal_for=0.01) as bed:
-        wait_until(lambda: sounding(bed) == ["signal_lost"], timeout_s=20)
+        wait_until(lambda: bed.sounding() == ["signal_lost"], timeout_s=20)
         bed.act("pause")
-        assert bed.view.state["alerts"] == []
+        assert bed.state.alerts["alerts"] == []
         bed.act("resume")
-        wait_until(lambda: sounding(bed) == ["signal_lost"], timeout_s=20)
+        wait_until(lambda: bed.sounding() == ["signal_lost"], timeout_s=20)
         missing.is_there = True
         bed.send(eeg(2))
-        assert bed.view.state["alerts"] == []
+        assert bed.state.alerts["alerts"] == []
 
 
-def test_the_gap_of_a_restart_is_not_blamed_on_the_sensor(tmp_path, monkeypatch):
+def test_the_gap_of_a_restart_is_not_blamed_on_the_sensor(tmp_path):
     with Bedside(tmp_path) as bed:
         bed.send(eeg(1))
-    monkeypatch.setattr("streamscore.live.bed._bed.seconds_to_bridge", lambda _: 65.0)
+    os.utime(bed.recordings()[0].folder / "eeg.f32", (time.time() - 65,) * 2)
     with Bedside(tmp_path) as bed:
         bed.send(eeg(1))
     (advice,) = {each["advice"] for each in bed.payloads("stage") if each["quality"] == "gap"}

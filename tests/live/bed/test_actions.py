@@ -1,14 +1,12 @@
 import json
-import threading
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
-from support.bedside import Bedside, FedSource, dead, eeg
+from support.bedside import Bedside, absent, dead, eeg
 from support.commands import wait_until
 
 from streamscore.core._errors import StreamscoreError
-from streamscore.live.bed._folder import BedFolder
 
 
 def samples_of(recording):
@@ -17,12 +15,6 @@ def samples_of(recording):
 
 def events_of(recording):
     return [payload for topic, payload in recording.messages() if topic == "event"]
-
-
-def absent():
-    source = FedSource()
-    source.is_there = False
-    return source
 
 
 def test_a_new_patient_gets_a_recording_of_their_own_and_no_sample_is_lost(tmp_path):
@@ -41,8 +33,7 @@ def test_a_new_patient_gets_a_recording_of_their_own_and_no_sample_is_lost(tmp_p
     ]
     assert [each["text"] for each in events_of(second)] == ["for the second"]
     assert [each["epoch"] for each in bed.payloads("stage")] == [0, 1, 2, 3, 0, 1]
-    since = [call[2] for call in bed.view.calls if call[0] == "set_history"][-1]
-    assert first.folder.name < since <= second.folder.name
+    assert first.folder.name < bed.stay <= second.folder.name
 
 
 def test_a_new_patient_without_a_source_is_stored_and_outlasts_a_restart(tmp_path):
@@ -50,11 +41,12 @@ def test_a_new_patient_without_a_source_is_stored_and_outlasts_a_restart(tmp_pat
         bed.send(eeg(1))
     with Bedside(tmp_path, absent(), wait=True) as bed:
         bed.act("new_patient")
-    (line,) = map(json.loads, (bed.folder / "events.jsonl").read_text().splitlines())
-    assert line["payload"] == bed.events("new_patient")[0]
-    assert abs(datetime.now(UTC) - datetime.fromisoformat(line["payload"]["time"])) < timedelta(minutes=2)
+    (event,) = bed.events("new_patient")
     with Bedside(tmp_path) as bed:
         bed.send(eeg(1))
+    (entry,) = bed.entries
+    assert (entry.kind, entry.id) == ("new_patient", event["id"])
+    assert abs(datetime.now(UTC) - entry.time) < timedelta(minutes=2)
     assert [recording.sample_count for recording in bed.recordings()] == [6000, 6000]
 
 
@@ -63,7 +55,7 @@ def test_a_paused_bed_records_nothing_and_raises_no_alert_also_after_a_restart(t
         bed.send(eeg(2))
         bed.act("pause")
         bed.send(eeg(5))
-        assert (bed.payloads("status")[-1], bed.view.state["paused"]) == ("no_signal", True)
+        assert (bed.payloads("status")[-1], bed.state.paused) == ("no_signal", True)
         assert bed.payloads("live")[-1].items() >= {"stage": None, "paused": True, "alerts": []}.items()
     with Bedside(tmp_path) as bed:
         bed.send(eeg(1))
@@ -83,9 +75,9 @@ def test_an_acknowledged_alert_is_quiet_at_once_and_after_a_restart(tmp_path):
     options = {"mode": "anesthesia", "index_low": 100, "alert_delay": 5}
     with Bedside(tmp_path, **options) as bed:
         bed.send(eeg(1, mode="anesthesia"))
-        assert bed.view.state["alert_details"][0]["sounding"]
+        assert bed.state.alerts["alert_details"][0]["sounding"]
         bed.act("acknowledge", "index_low")
-        assert not bed.view.state["alert_details"][0]["sounding"]
+        assert not bed.state.alerts["alert_details"][0]["sounding"]
         bed.act("silence", "600")
         with pytest.raises(StreamscoreError, match="no alarm clock"):
             bed.act("wake_window", "06:00-06:30")
@@ -96,16 +88,16 @@ def test_an_acknowledged_alert_is_quiet_at_once_and_after_a_restart(tmp_path):
 
 
 def test_samples_that_arrive_while_the_kernels_compile_are_kept(tmp_path):
-    ready, samples_uv = threading.Event(), eeg(3)
-    with Bedside(tmp_path, ready=ready) as bed:
+    samples_uv = eeg(3)
+    with Bedside(tmp_path, prepared=False) as bed:
         bed.send(samples_uv[:12_000])
         assert not bed.payloads("stage")
-        ready.set()
+        bed.bed.prepared()
         bed.send(samples_uv[12_000:])
     (recording,) = bed.recordings()
     np.testing.assert_array_equal(samples_of(recording), samples_uv.astype("f4"))
     assert datetime.now(UTC) - recording.header.started_at >= timedelta(minutes=2)
-    assert bed.view.sample_count == len(samples_uv)
+    assert bed.sample_count == len(samples_uv)
 
 
 def test_a_missing_source_is_an_error_unless_it_is_waited_for(tmp_path):
@@ -134,14 +126,10 @@ def test_the_battery_is_told_and_warned_of_by_its_measured_drain(tmp_path):
 
 
 def test_names_keep_their_order_when_the_clock_is_set_back(tmp_path):
-    now = datetime.now(UTC)
-    folder = BedFolder(tmp_path, "bed1")
-    first = folder.name_recording(now)
-    (folder.path / first).mkdir(parents=True)
-    folder = BedFolder(tmp_path, "bed1")
-    folder.lock()
-    folder.unlock()
-    assert folder.name_recording(now - timedelta(hours=1)) > first
+    (tmp_path / "bed1" / "20991231T220000Z").mkdir(parents=True)
+    with Bedside(tmp_path) as bed:
+        bed.send(eeg(1))
+    assert [each.folder.name for each in bed.recordings()] == ["20991231T220001Z"]
 
 
 @pytest.mark.parametrize(("model", "is_continued"), [("sleep-v1", True), ("xing", False)])

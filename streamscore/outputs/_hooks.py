@@ -9,10 +9,11 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 from streamscore.core._messages import Payload, to_json
-from streamscore.live._chores import Chores
-from streamscore.live._settings import Hook
+from streamscore.outputs._background import BackgroundQueue
+from streamscore.outputs._updates import Published, Update
 
 logger = logging.getLogger(__name__)
 
@@ -24,20 +25,30 @@ _CLOSING_PATIENCE_S = 5.0
 _SECRETS = ("PASSWORD", "TOKEN")
 
 
+class Hook(NamedTuple):
+    event: str
+    command: tuple[str, ...]
+
+
 class Hooks:
     """No call but ``close`` waits. A hook runs once at a time, and holds up no other."""
 
     def __init__(self, bed: str, hooks: Sequence[Hook]) -> None:
         self._runners = [_Runner(bed, hook) for hook in hooks]
 
-    def __len__(self) -> int:
-        return len(self._runners)
+    @property
+    def problem(self) -> str | None:
+        """A hook that failed, until it next succeeds."""
+        return next((runner.problem for runner in self._runners if runner.problem), None)
 
-    def fire(self, payload: Payload, *, age_s: float = 0.0) -> None:
+    def take(self, update: Update) -> None:
+        if not (isinstance(update, Published) and update.topic == "event"):
+            return
+        event = update.payload["event"]
         for runner in self._runners:
-            if runner.hook.event == payload["event"]:
-                runner.add(payload, stale_at=time.monotonic() + _FRESH_FOR_S - age_s)
-            elif (runner.hook.event, payload["event"]) == ("alarm", "stop_alarm"):
+            if runner.hook.event == event:
+                runner.add(update.payload, stale_at=time.monotonic() + _FRESH_FOR_S - update.age_s)
+            elif runner.hook.event == "alarm" and event in ("stop_alarm", "new_patient"):
                 runner.kill()
 
     def close(self) -> None:
@@ -49,14 +60,15 @@ class Hooks:
 class _Runner:
     def __init__(self, bed: str, hook: Hook) -> None:
         self.hook = hook
+        self.problem: str | None = None
         self._name = f"{bed}: the hook for {hook.event}"
-        self._chores = Chores(self._name)
+        self._jobs = BackgroundQueue(self._name)
         self._process: subprocess.Popen[bytes] | None = None
         self._closed = False
 
     def add(self, payload: Payload, *, stale_at: float) -> None:
-        if len(self._chores) < _MAX_WAITING:
-            self._chores.add(partial(self._run, payload, stale_at))
+        if len(self._jobs) < _MAX_WAITING:
+            self._jobs.add(partial(self._run, payload, stale_at))
 
     def kill(self) -> None:
         """End the program, and those that it started."""
@@ -69,14 +81,26 @@ class _Runner:
                     os.killpg(process.pid, signal.SIGKILL)
 
     def close(self, patience_s: float) -> None:
-        self._chores.wait(patience_s)
+        self._jobs.wait(patience_s)
         self._closed = True
         self.kill()
-        self._chores.wait(1.0)
+        self._jobs.wait(1.0)
 
     def _run(self, payload: Payload, stale_at: float) -> None:
         if self._closed or time.monotonic() > stale_at:
             return
+        try:
+            code = self._execute(payload)
+        except OSError as error:
+            failure = f"cannot be started ({error.strerror})"
+        else:
+            failure = f"failed with exit code {code}" if code else ""
+        self.problem = f"The hook for {self.hook.event} {failure}." if failure else None
+        if failure:
+            logger.warning("%s %s.", self._name, failure)
+
+    def _execute(self, payload: Payload) -> int:
+        """The exit code, or 0 if the program was ended."""
         # Standard output is for results, and a session of its own keeps Ctrl-C from cutting the hook short.
         with subprocess.Popen(
             self.hook.command,
@@ -91,9 +115,8 @@ class _Runner:
             except subprocess.TimeoutExpired:
                 logger.warning("%s was ended after %g s.", self._name, TIME_LIMIT_S)
                 self.kill()
-        if self._process and process.returncode:
-            logger.warning("%s failed with exit code %d.", self._name, process.returncode)
-        self._process = None
+        was_ended, self._process = self._process is None, None
+        return 0 if was_ended else process.returncode
 
 
 def _without_secrets() -> dict[str, str]:

@@ -2,11 +2,30 @@ import logging
 import threading
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TypeVar
 
 logger = logging.getLogger(__name__)
 
+_Result = TypeVar("_Result")
 
-class Chores:
+
+def on_own_thread(work: Callable[[], _Result], *, name: str) -> Future[_Result]:
+    """A daemon thread, unlike an executor's, cannot keep the process alive while a driver hangs."""
+    outcome: Future[_Result] = Future()
+    outcome.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, name=name, daemon=True).start()
+    return outcome
+
+
+class BackgroundQueue:
     """Does slow work in order, on a thread that lives only while there is some.
 
     An executor would keep a thread for each of a ward's beds, and keep the process alive while a disk hangs.
@@ -20,9 +39,9 @@ class Chores:
     def __len__(self) -> int:
         return len(self._waiting)
 
-    def add(self, chore: Callable[[], object]) -> None:
+    def add(self, job: Callable[[], object]) -> None:
         with self._changed:
-            self._waiting.append(chore)
+            self._waiting.append(job)
             if len(self._waiting) == 1:
                 threading.Thread(target=self._work, name=self._name, daemon=True).start()
 

@@ -13,7 +13,7 @@ _STUCK_AFTER_S = 20.0
 
 
 class Writable(Protocol):
-    """The scribe's thread calls these. ``device`` tells the file system."""
+    """The disk writer's thread calls these. ``device`` tells the file system."""
 
     device: int
 
@@ -26,7 +26,7 @@ class Writable(Protocol):
     def release(self) -> None: ...
 
 
-class _Scribe:
+class DiskWriter:
     """Its thread runs only while there is something to write."""
 
     def __init__(self) -> None:
@@ -44,7 +44,7 @@ class _Scribe:
     def add(self, writable: Writable) -> None:
         with self._changing:
             if not self._writables:
-                threading.Thread(target=self._run, name="scribe", daemon=True).start()
+                threading.Thread(target=self._run, name="disk writer", daemon=True).start()
             self._writables[writable] = threading.Event()
         self.hurry()
 
@@ -98,4 +98,4 @@ class _Scribe:
                 writable.note(failure)
 
 
-SCRIBE = _Scribe()
+DISK_WRITER = DiskWriter()

@@ -1,40 +1,47 @@
 """A bed that is ready to start: its model is loaded, and its file is open."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
 
+from streamscore.acquisition._replay import Replay
 from streamscore.acquisition._sources import check_source, is_live_source, open_source, same_device
 from streamscore.acquisition.files._open import open_file
 from streamscore.acquisition.simulator._signal import simulate
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import Lead, Signal, Source
 from streamscore.core._messages import Mode
+from streamscore.core._modes import MODES, ModeProfile
 from streamscore.live._settings import BedSettings, check_bed_name
 from streamscore.live.bed._alerts import DEPTH_LIMITS
-from streamscore.live.bed.source._replay import Replay
 from streamscore.scoring._models import Model, load_model
 from streamscore.signal._amplitude import require_microvolts
 from streamscore.signal._resampling import check_rate
-from streamscore.storage._recording import Recording, RecordingHeader
+from streamscore.storage._recording import RecordingHeader
 
 _shared_model = lru_cache(maxsize=None)(load_model)
 
 
 @dataclass(frozen=True)
-class BedPlan:
+class BedConfig:
     """``signal`` is what a replay or the demo plays, and None for a live source.
 
-    ``history`` is a folder whose nights the page offers in place of the bed's own.
+    ``history`` is a folder whose nights the page offers in place of the bed's own. The demo
+    ``records`` only if it is asked to.
     """
 
     settings: BedSettings
     model: Model
     signal: Signal | None
     history: Path | None = None
+    records: bool = True
 
-    def open(self, device: str | None = None, *, skip_samples: int = 0) -> Source:
+    @property
+    def mode(self) -> ModeProfile:
+        return MODES[self.model.mode]
+
+    def open(self, device: str | None = None, skip_samples: int = 0) -> Source:
         """``device`` is the source of the lead that was open before, to which the bed then keeps."""
         if self.signal:
             return Replay(self.signal, self.settings.speed or 1.0, skip_samples=skip_samples)
@@ -42,7 +49,7 @@ class BedPlan:
         return open_source(same_device(source, device) if device else source, self.settings.request)
 
     def header(
-        self, lead: Lead, recording: str, started_at: datetime, *, first_sample: int
+        self, lead: Lead, recording: str, started_at: datetime, *, first_sample: int = 0
     ) -> RecordingHeader:
         return RecordingHeader(
             bed=self.settings.name,
@@ -59,18 +66,18 @@ class BedPlan:
             simulated=lead.simulated,
             auxiliary=_auxiliary_roles(self.model),
             first_sample=first_sample if self.signal else 0,
+            replay=self.signal is not None and not lead.simulated,
         )
 
-    def continues(self, stored: Recording, lead: Lead | None = None) -> bool:
+    def continues(self, header: RecordingHeader, lead: Lead | None = None) -> bool:
         """Whether this bed would have made that recording, as far as is known without a live ``lead``."""
-        lead = lead or (self.signal.lead if self.signal else stored.lead)
-        header = stored.header
-        return header == self.header(
-            lead, header.recording, header.started_at, first_sample=header.first_sample
-        )
+        lead = lead or (self.signal.lead if self.signal else header.lead)
+        own = self.header(lead, header.recording, header.started_at, first_sample=header.first_sample)
+        placed = ("replay", "stay", "bed_time_s", "boot", "booted_at_s")
+        return header == replace(own, **{name: getattr(header, name) for name in placed})
 
 
-def plan_bed(settings: BedSettings) -> BedPlan:
+def configure_bed(settings: BedSettings) -> BedConfig:
     """Raise for every mistake that can be found without touching a device."""
     check_bed_name(settings.name)
     model = _shared_model(settings.model, settings.mode)
@@ -85,16 +92,16 @@ def plan_bed(settings: BedSettings) -> BedPlan:
                 f"The model {model.name} needs an {role.upper()} channel: name it with --{role}."
             )
     if settings.source is None:
-        return BedPlan(settings, model, simulate(model.mode))
+        return BedConfig(settings, model, simulate(model.mode))
     if is_live_source(settings.source):
         if settings.speed is not None:
             raise StreamscoreError(f"{settings.source} sets its own pace: --speed is for replaying a file.")
         check_source(settings.source, settings.request)
-        return BedPlan(settings, model, None)
+        return BedConfig(settings, model, None)
     signal = open_file(Path(settings.source), settings.request)
     check_rate(signal.lead.rate_hz)
     require_microvolts(signal)
-    return BedPlan(settings, model, signal)
+    return BedConfig(settings, model, signal)
 
 
 def _check_mode(settings: BedSettings, mode: Mode) -> None:

@@ -4,17 +4,19 @@ from collections.abc import Sequence
 
 from streamscore.core._lead import Chunk, Source
 from streamscore.core._messages import Payload
-from streamscore.live.bed._night import Publication
-from streamscore.live.bed._plan import BedPlan
+from streamscore.live.bed._config import BedConfig
+from streamscore.outputs._updates import Published, Update
 
 
 class LslBridge:
-    def __init__(self, plan: BedPlan) -> None:
+    """An ``Output`` for the bed's own thread."""
+
+    def __init__(self, config: BedConfig) -> None:
         from streamscore.acquisition.lsl._clock import SourceClock
         from streamscore.acquisition.lsl._markers import MarkerInlet
         from streamscore.outputs._lsl_outlets import LslOutlets
 
-        settings, stages = plan.settings, plan.model.stages if plan.model.mode == "sleep" else None
+        settings, stages = config.settings, config.model.stages if config.model.mode == "sleep" else None
         self._clock = SourceClock()
         self._outlets = LslOutlets(settings.name, self._clock, stages=stages) if settings.lsl_out else None
         self._markers = MarkerInlet(settings.markers, self._clock) if settings.markers else None
@@ -26,10 +28,15 @@ class LslBridge:
         markers = self._markers.read() if self._markers else ()
         return [({"event": "marker", "text": text}, now_s - time_s) for time_s, text in markers]
 
-    def publish(self, publications: Sequence[Publication]) -> None:
-        for topic, payload, _, current in publications:
-            if self._outlets and current:
-                self._outlets.publish(topic, payload)
+    def take(self, update: Update) -> None:
+        # Outside a recording there is no clock to stamp an event by.
+        if (
+            self._outlets
+            and isinstance(update, Published)
+            and update.current
+            and update.payload.get("recording")
+        ):
+            self._outlets.publish(update.topic, update.payload)
 
     def close(self) -> None:
         for each in (self._outlets, self._markers):

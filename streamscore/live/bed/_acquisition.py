@@ -1,0 +1,399 @@
+"""The states that a bed's source and recordings go through. The bed's loop calls all of it."""
+
+import logging
+import math
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from enum import Enum, auto
+
+from streamscore.acquisition._link import SourceUnavailableError
+from streamscore.analysis._nights import OFF_AFTER_EPOCHS
+from streamscore.core._errors import StreamscoreError
+from streamscore.core._lead import Chunk
+from streamscore.core._messages import EPOCH_S, Payload, recording_id, to_payload
+from streamscore.live.bed._config import BedConfig
+from streamscore.live.bed._live_recording import LiveRecording, joined
+from streamscore.live.bed._lsl_bridge import LslBridge
+from streamscore.live.bed._messages import Present, RecordingScorer, start_events, stored_length
+from streamscore.live.bed._outputs import BedOutputs
+from streamscore.live.bed._source import PausableSource, SourceFinder
+from streamscore.live.home._standby import Standby
+from streamscore.live.journal._clock import BedClock, redated
+from streamscore.live.journal._folder import BedFolder, name_after
+from streamscore.live.journal._journal import Journal
+from streamscore.outputs._clock_mark import read_clock
+from streamscore.outputs._updates import Published, RecordingBegan, SignalArrived, StandingBy
+from streamscore.storage._recording import Recording
+
+logger = logging.getLogger(__name__)
+
+CONTINUE_WITHIN_S = 30 * 60
+# A Pi starts with the time that it last saved, which it does each hour.
+_CLOCK_BEHIND_S = 2 * 3600
+_STEP_IS_BELIEVED_AFTER_S = 60.0
+_MOST_WAITING_MARKERS = 100
+
+
+class State(Enum):
+    PREPARING = auto()
+    NO_SOURCE = auto()
+    STANDING_BY = auto()
+    RECORDING = auto()
+    PAUSED = auto()
+    ENDED = auto()
+
+
+class Acquisition:
+    """``on_closed`` is given each recording that is no longer written to, and its unsent ``night_end``.
+
+    ``wake`` has the loop take its next turn at once. With ``waits``, no fault of a live source is an error.
+    """
+
+    def __init__(
+        self,
+        config: BedConfig,
+        folder: BedFolder,
+        outputs: BedOutputs,
+        journal: Journal,
+        clock: BedClock,
+        *,
+        background: Executor,
+        present: Callable[[], Present],
+        on_closed: Callable[[str, Published | None], None],
+        wake: Callable[[], None],
+        waits: bool,
+    ) -> None:
+        self.source: PausableSource | None = None
+        self.has_alarm = False
+        self.alerts = start_events(config, clock.now_s).alerts
+        self._config, self._settings = config, config.settings
+        self._folder = folder
+        self._outputs = outputs
+        self._journal = journal
+        self._clock = clock
+        self._background = background
+        self._present = present
+        self._on_closed = on_closed
+        self._waits = waits or config.settings.nightly
+        self._finder = SourceFinder(config.open, on_done=wake)
+        self._lsl: LslBridge | None = None
+        self._is_prepared = self._has_ended = self._misses_signal = False
+        # A recording that a restart interrupted: as stored, and then with its scorer restored.
+        self._interrupted: Recording | None = None
+        self._restored: RecordingScorer | None = None
+        self._standby: Standby | None = None
+        self._recording: LiveRecording | None = None
+        self._markers: deque[tuple[float, Payload]] = deque(maxlen=_MOST_WAITING_MARKERS)
+
+    @property
+    def state(self) -> State:
+        if self._has_ended:
+            return State.ENDED
+        if not self._is_prepared:
+            return State.PREPARING
+        if self.source is None:
+            return State.NO_SOURCE
+        if self._recording is None:
+            return State.STANDING_BY
+        return State.PAUSED if self.source.paused else State.RECORDING
+
+    @property
+    def name(self) -> str | None:
+        """Of the recording that is open, or that waits to be continued."""
+        if self._recording:
+            return self._recording.scorer.header.recording
+        return self._interrupted.header.recording if self._interrupted else None
+
+    @property
+    def recorded_s(self) -> float:
+        return self._recording.scorer.now_s if self._recording else 0.0
+
+    @property
+    def complaint(self) -> str | None:
+        return self._standby.complaint if self._standby else None
+
+    @property
+    def idle_s(self) -> float:
+        """How long the loop may wait for an action. Reading a source is wait enough."""
+        if self.source is None or (self._config.signal and not self._is_prepared):
+            return 0.25
+        return 0.002 if self._config.signal and self._recording and self._recording.is_behind else 0.0
+
+    def start(self) -> None:
+        if self._settings.lsl_out or self._settings.markers:
+            self._lsl = LslBridge(self._config)
+            self._outputs.direct.append(self._lsl)
+        if self._settings.nightly:
+            self._outputs.take(StandingBy(None))
+        self._find_interrupted(may_continue=not self._settings.new_recording)
+
+    def prepared(self) -> None:
+        self._is_prepared = True
+
+    def step(self) -> list[Published]:
+        """Return the messages that it gave."""
+        try:
+            if self._is_prepared and self._interrupted and not self._restored:
+                self._restore(self._interrupted)
+            if self.source is None:
+                self._seek_source()
+            elif not self._is_prepared:
+                if not self._config.signal:
+                    self.source.hold()
+            elif self._recording:
+                return self._record(self._recording, self.source)
+            else:
+                self._stand_by(self.source)
+        except Exception as error:
+            is_awaited = self._settings.wait and isinstance(error, SourceUnavailableError)
+            # An alarm must ring even if the headband never comes.
+            if self._config.signal or not (self._waits or self.has_alarm or is_awaited):
+                raise
+            self._recover(error)
+        return []
+
+    def announce(self, fields: Payload, *, age_s: float = 0.0) -> None:
+        """Publish an event that does not come from the signal."""
+        if self._recording:
+            time_s = self._clock.now_s - age_s - self._recording.scorer.header.origin_s
+            self._outputs.take(self._recording.log_event(fields, time_s, age_s))
+            return
+        simulated = bool(self._config.signal and self._config.signal.lead.simulated)
+        time = datetime.now(UTC) - timedelta(seconds=age_s)
+        fields = {**fields, "time_s": None, "simulated": simulated}
+        payload = to_payload(fields, bed=self._settings.name, recording=None, time=time)
+        self._outputs.take(Published("event", payload, age_s))
+
+    def follow_stay(self) -> None:
+        """Call it when the journal has a new action."""
+        stay, time_s = self._journal.stay, self._clock.now_s - self.alerts.origin_s
+        if self.source:
+            self.source.paused = stay.paused
+        if scorer := self._recording.scorer if self._recording else self._restored:
+            scorer.set_paused(stay.paused, time_s)
+        elif stay.paused:
+            self.alerts.clear()
+        notes = ((note.text, note.bed_time_s - self.alerts.origin_s) for note in stay.notes())
+        self.alerts.arm_by((text, at_s) for text, at_s in notes if at_s >= -CONTINUE_WITHIN_S)
+
+    def end_stay(self) -> None:
+        self._close_recording(has_ended=True)
+        self._give_up_interrupted()
+        self._markers.clear()
+        self._standby, self._misses_signal = None, False
+        self.alerts = start_events(self._config, self._clock.now_s).alerts
+
+    def redate(self) -> None:
+        if self._recording and (header := redated(self._recording.scorer.header)):
+            self._recording.redate(header)
+            self._folder.set_span(header, math.inf)
+
+    def close(self) -> None:
+        self._finder.close()
+        try:
+            self._close_recording(has_ended=self._config.signal is not None)
+        finally:
+            for each in (self.source and self.source.source, self._lsl):
+                if each:
+                    each.close()
+
+    def _find_interrupted(self, *, may_continue: bool = True) -> None:
+        stay, stored = self._journal.stay, self._folder.unfinished_recording()
+        self._interrupted, self._restored, idle_s = stored, None, self._folder.idle_s()
+        self.alerts.adopt(stay, stay.alerts)
+        if not (
+            may_continue
+            and stored
+            and stored.header.recording >= stay.id
+            and self._config.continues(stored.header)
+            and idle_s is not None
+            and -_CLOCK_BEHIND_S <= idle_s <= CONTINUE_WITHIN_S
+        ):
+            self._give_up_interrupted()
+            self.alerts = start_events(self._config, self._clock.now_s).alerts
+            self.alerts.adopt(stay, ["signal_lost"])
+
+    def _restore(self, stored: Recording) -> None:
+        stay, origin_s = self._journal.stay, stored.header.origin_s
+        scorer = RecordingScorer(redated(stored.header) or stored.header, self._config, self._background)
+        switches = (entry for entry in stay.entries.values() if entry.kind in ("pause", "resume"))
+        self.alerts = scorer.events.alerts
+        self.follow_stay()
+        scorer.restore(stored, [(entry.bed_time_s - origin_s, entry.kind == "pause") for entry in switches])
+        scorer.events.adopt(stay)
+        self._outputs.show_past(stored, scorer.header)
+        self._restored, self._misses_signal = scorer, True
+
+    def _give_up_interrupted(self) -> None:
+        stored, was_shown = self._interrupted, self._restored is not None
+        self._interrupted = self._restored = None
+        if stored and self._settings.nightly:
+            self._misses_signal = False
+            self._folder.mark_ended(stored.header.recording)
+            self._on_closed(stored.header.recording, None)
+        if was_shown:
+            self._outputs.take(StandingBy(None))
+
+    def _seek_source(self) -> None:
+        stored = self._interrupted
+        if (
+            self._restored
+            and self._clock.now_s - self.alerts.origin_s - self._restored.now_s > CONTINUE_WITHIN_S
+        ):
+            self._give_up_interrupted()
+        self._watch_absence()
+        first_sample = (
+            stored.header.first_sample + stored_length(stored) if stored and self._config.signal else 0
+        )
+        if opened := self._finder.poll(first_sample):
+            self.source = PausableSource(opened, first_sample=first_sample, next_s=self._clock.now_s)
+            self._clock.follow(self.source)
+            self._waits = True
+            self.follow_stay()
+
+    def _watch_absence(self) -> None:
+        """With no recording, a lost signal's alert stays until ``--nightly`` takes the night to be over."""
+        stay, time_s = self._journal.stay, self._clock.now_s - self.alerts.origin_s
+        standing = stay.alerts.get("signal_lost")
+        if self._misses_signal and self._outputs.health.status == "no_signal" and not stay.paused:
+            self.alerts.follow_signal(time_s, lost=True)
+        elif self._settings.nightly and standing and not self._interrupted:
+            is_over = self._clock.now_s - standing.bed_time_s > OFF_AFTER_EPOCHS * EPOCH_S
+            self.alerts.follow_signal(time_s, lost=not is_over)
+
+    def _recover(self, error: Exception) -> None:
+        if not isinstance(error, StreamscoreError):
+            logger.error("%s: scoring failed, and starts again.", self._settings.name, exc_info=error)
+        self._outputs.set_status("no_signal", str(error) or type(error).__name__)
+        if self._is_prepared and self._interrupted and not self._restored:
+            self._give_up_interrupted()  # It cannot be scored, and would fail again.
+        if source := self.source:
+            self._clock.follow(None)
+            self.source = self._standby = None
+            source.source.close()
+        if recording := self._recording:
+            self._recording = None
+            recording.close()
+            self._folder.set_span(recording.scorer.header, recording.scorer.now_s)
+            self._find_interrupted()
+
+    def _stand_by(self, source: PausableSource) -> None:
+        """Continue the interrupted recording, begin a new one, or wait for the headband to be put on."""
+        if self._restored and self._config.continues(self._restored.header, source.lead):
+            self._continue(self._restored, source)
+            return
+        self._give_up_interrupted()
+        if self._settings.nightly:
+            if self._standby is None:
+                logger.info("%s: waiting for a good signal from %s.", self._settings.name, source.lead.source)
+                self._outputs.take(StandingBy(source.lead))
+                self._standby = Standby(source.lead, self._config.model, source.position)
+            chunks = self._read(source, round(EPOCH_S * source.lead.rate_hz))
+            for chunk in joined(chunks):
+                self._standby.push(chunk)
+                if self._outputs.is_watched:
+                    self._outputs.show(SignalArrived(chunk))
+            self._take_markers(source, source.position_s, chunks)
+            self._watch_absence()
+            if not self._standby.has_night:
+                return
+            source.put_back(self._standby.signal_of_night())
+        self._begin(source)
+
+    def _continue(self, scorer: RecordingScorer, source: PausableSource) -> None:
+        end_s = scorer.header.origin_s + scorer.now_s
+        gap_s = source.next_s - end_s
+        self._open(scorer)
+        if self._recording and not self._config.signal:
+            self._recording.bridge(gap_s, lag_s=source.held_s)
+        source.place(scorer.header.origin_s + scorer.now_s)
+        self.redate()
+
+    def _begin(self, source: PausableSource) -> None:
+        stay, clock = self._journal.stay, read_clock()
+        started_at = datetime.now(UTC) - timedelta(seconds=source.held_s)
+        # Names sort in the order of the recordings, also when the clock has been set back.
+        name = max(recording_id(started_at), name_after(self._folder.latest), stay.id)
+        header = self._config.header(source.lead, name, started_at, first_sample=source.position)
+        header = replace(header, stay=stay.id, bed_time_s=source.next_s, **clock._asdict())
+        self._outputs.take(RecordingBegan(header))
+        scorer = RecordingScorer(header, self._config, self._background)
+        scorer.events.adopt(stay)
+        recording, place = self._open(scorer), self._folder.places(stay.id)
+        # A recording's log tells of a pause, and of the notes just before it, without the journal.
+        earlier = [(source.next_s, {"event": "pause", "text": ""})] * stay.paused + [*self._markers]
+        for note in stay.notes():
+            if place(note) == name:
+                earlier.append((note.bed_time_s, {"event": "marker", "text": note.text, "id": note.id}))
+        for at_s, fields in earlier:
+            if (age_s := source.now_s - at_s) <= CONTINUE_WITHIN_S + source.held_s:
+                self._outputs.show(
+                    replace(recording.log_event(fields, at_s - source.next_s, age_s), current=False)
+                )
+        self._markers.clear()
+        if self._settings.nightly:
+            self.announce({"event": "night_begin"})
+
+    def _open(self, scorer: RecordingScorer) -> LiveRecording:
+        self._interrupted = self._restored = self._standby = None
+        self._misses_signal = True
+        self._folder.set_span(scorer.header, math.inf)
+        folder = self._folder if self._config.records else None
+        self._recording = LiveRecording(scorer, folder, self._outputs, self._present)
+        self.alerts = scorer.events.alerts
+        self.follow_stay()
+        return self._recording
+
+    def _record(self, recording: LiveRecording, source: PausableSource) -> list[Published]:
+        scorer = recording.scorer
+        if self._config.signal and recording.is_behind:
+            return []
+        chunks = self._read(source, scorer.samples_to_next_message)
+        self._take_markers(
+            source, scorer.now_s + sum(len(c.samples_uv) for c in chunks) / source.lead.rate_hz, chunks
+        )
+        messages = recording.take(chunks, source_is_up=source.problem is None)
+        # A computer without a clock of its own may have been off for far longer than it knew at its start.
+        was_off = (
+            self._clock.stepped_by_s > CONTINUE_WITHIN_S
+            and self._clock.steady_for_s > _STEP_IS_BELIEVED_AFTER_S
+            and scorer.header.boot != read_clock().boot
+        )
+        if was_off or (self._settings.nightly and scorer.night.has_ended):
+            self._close_recording(has_ended=True)
+            self._misses_signal = False
+            self.alerts = start_events(self._config, self._clock.now_s).alerts
+        return messages
+
+    def _read(self, source: PausableSource, wanted_samples: int) -> list[Chunk]:
+        chunks = source.read(wanted_samples)
+        self._has_ended = chunks is None
+        if (problem := source.problem) or chunks:
+            self._outputs.set_status("no_signal" if problem else "online", problem)
+        return chunks or []
+
+    def _take_markers(self, source: PausableSource, now_s: float, chunks: list[Chunk]) -> None:
+        for fields, age_s in self._lsl.follow(source.source, now_s, chunks) if self._lsl else ():
+            self.announce(fields, age_s=age_s)
+            self.alerts.arm_by_marker(fields["text"], self._clock.now_s - age_s - self.alerts.origin_s)
+            if not self._recording:
+                self._markers.append((self._clock.now_s - age_s, fields))
+
+    def _close_recording(self, *, has_ended: bool) -> None:
+        if (recording := self._recording) is None:
+            return
+        header, night_end = recording.scorer.header, None
+        try:
+            recording.flush()
+            if has_ended and self._settings.nightly:
+                night_end = recording.log_event({"event": "night_end"}, recording.scorer.now_s)
+        finally:
+            self._recording = None
+            recording.close()
+            self._folder.set_span(header, recording.scorer.now_s)
+        if has_ended:
+            self._folder.mark_ended(header.recording)
+        self._on_closed(header.recording, night_end)

@@ -1,1 +1,0 @@
-"""What lies between a source and a bed."""

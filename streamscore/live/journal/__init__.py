@@ -1,0 +1,1 @@
+"""A bed's account of actions and alerts, and the folder that holds it."""
