@@ -77,7 +77,8 @@ class Decider:
 
     def _classify(self, observation: Observation, *, provisional: bool) -> Verdict:
         if observation.features is None:
-            return _TOO_EARLY if observation.quality == "ok" else Verdict(None, note=observation.note)
+            is_early = observation.quality == "ok" and not observation.note
+            return _TOO_EARLY if is_early else Verdict(None, note=observation.note)
         stager = self._stagers[observation.lead if self._keeps_leads_apart else None]
         return stager.classify(observation.features, epoch=observation.epoch, provisional=provisional)
 

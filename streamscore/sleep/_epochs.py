@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
-from streamscore.core._feature_set import FeatureSet, Window
+from streamscore.core._feature_set import FeatureSet, NoFeaturesError, Window
 from streamscore.core._lead import Chunk, Derivation, Lead
 from streamscore.core._messages import EPOCH_S, Quality
 from streamscore.signal._amplitude import doubt_unit
@@ -21,7 +21,8 @@ UPDATE_S = 10
 class Observation(NamedTuple):
     """The 30 s that end at ``end_s``. ``features`` is None if they are bad, or not yet 30 s long.
 
-    ``recent_quality`` and ``recent_advice`` are of the newest 10 s alone. ``note`` doubts the unit.
+    ``recent_quality`` and ``recent_advice`` are of the newest 10 s alone.
+    ``note`` doubts the unit, or says why a good window has no features.
     """
 
     end_s: int
@@ -99,11 +100,15 @@ class EpochStream:
     ) -> Observation:
         watch, (quality, recent_quality) = self._watch, judgement
         features = None
+        note = doubt_unit(window.raw_uv[-RATE_HZ:]) if quality in ("flat", "noise") else None
         if quality == "ok" and end_s >= EPOCH_S:
             if self._auxiliary:
                 samples = {role: each.samples_uv for role, each in zip(self._auxiliary, beside, strict=False)}
                 window = window._replace(auxiliary_uv=samples)
-            features = self._extractors[watch.index](window)
+            try:
+                features = self._extractors[watch.index](window)
+            except NoFeaturesError as error:
+                note = str(error)
         return Observation(
             end_s,
             quality,
@@ -112,7 +117,7 @@ class EpochStream:
             watch.label,
             watch.advice(quality, recent=False),
             watch.advice(recent_quality, recent=True) if recent_quality != "ok" else None,
-            doubt_unit(window.raw_uv[-RATE_HZ:]) if quality in ("flat", "noise") else None,
+            note,
         )
 
 
