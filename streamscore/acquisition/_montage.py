@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from streamscore.acquisition._notes import tell
 from streamscore.acquisition._units import factor_to_microvolts
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
-from streamscore.core._lead import Chunk, Derivation, LeadRequest
+from streamscore.core._lead import Chunk, Derivation, Lead, LeadRequest
 
 PIECE_SAMPLES = 2**16
 FLAGS = -1
@@ -71,6 +72,8 @@ class Montage:
             stand_ins=defaults,
             is_alike=lambda position: channels[position][1:] == channels[self.lead.position][1:],
         )
+        # A reader adds the rate, and what else it knows.
+        self.describe = partial(Lead, source=source, label=self.lead.label, electrodes=self.electrodes)
         self.positions = sorted({*self.lead_positions, *beside, *self.electrode_positions})
         self.rate_hz = channels[self.lead.position].rate_hz
         has_own_gain = request.unit is not None or request.scale is not None

@@ -64,7 +64,7 @@ def _describe(spread_uv: float) -> str:
     if spread_uv < _SMALLEST_UV:
         size, advice = "small", "if its numbers are volts or millivolts, give --unit V or --unit mV"
     else:
-        size, advice = "large", "if its numbers are microvolts already, give --unit uV"
+        size, advice = "large", "if it states another unit but is in microvolts, give --unit uV"
     return (
         f"The signal varies by about {spread_uv:.2g} uV, far too {size} for EEG: "
         f"{advice}, or correct it with --scale."

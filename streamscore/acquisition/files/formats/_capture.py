@@ -11,7 +11,7 @@ from streamscore.acquisition._notes import tell
 from streamscore.acquisition._profiles import Profile, load_profile
 from streamscore.acquisition.serial.decoders._catalogue import create_decoder, recognise
 from streamscore.core._errors import StreamscoreError
-from streamscore.core._lead import Chunk, Lead, LeadRequest
+from streamscore.core._lead import Chunk, LeadRequest
 from streamscore.storage._packed import open_unpacked, read_head
 
 _PIECE_BYTES = 2**16
@@ -37,13 +37,8 @@ class CaptureFile:
         self._montage = Montage(
             channels, profile.complete(request), source=str(path), defaults=profile.default_lead
         )
-        self.lead = Lead(
-            source=str(path),
-            label=self._montage.lead.label,
-            electrodes=self._montage.electrodes,
-            rate_hz=rate_hz,
-            lowpass_hz=profile.lowpass_hz,
-            highpass_hz=profile.highpass_hz,
+        self.lead = self._montage.describe(
+            rate_hz=rate_hz, lowpass_hz=profile.lowpass_hz, highpass_hz=profile.highpass_hz
         )
 
     def chunks(self) -> Iterator[Chunk]:

@@ -18,7 +18,7 @@ from streamscore.acquisition.files._warnings import warn_once
 from streamscore.acquisition.files.text._counter import Counter, with_lost_rows
 from streamscore.acquisition.serial.decoders._catalogue import create_decoder
 from streamscore.core._arrays import Floats
-from streamscore.core._lead import Chunk, Lead, LeadRequest
+from streamscore.core._lead import Chunk, LeadRequest
 from streamscore.storage._packed import open_unpacked, read_head
 
 _HEAD_BYTES = 2**14
@@ -54,12 +54,7 @@ class CytonCardFile:
             [Channel("")] * self._count, request, source=str(path), defaults=profile.default_lead
         )
         assert request.rate_hz is not None
-        self.lead = Lead(
-            source=str(path),
-            label=self._montage.lead.label,
-            electrodes=self._montage.electrodes,
-            rate_hz=request.rate_hz,
-        )
+        self.lead = self._montage.describe(rate_hz=request.rate_hz)
         tell(
             path,
             f"{{}} is from a Cyton's SD card, which states no rate or gain: it is read at "

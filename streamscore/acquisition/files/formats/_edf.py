@@ -21,7 +21,7 @@ from streamscore.acquisition.files._gaps import GapBudget
 from streamscore.acquisition.files._warnings import warn_once
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
-from streamscore.core._lead import Chunk, Lead, LeadRequest
+from streamscore.core._lead import Chunk, LeadRequest
 from streamscore.signal._resampling import check_rate
 from streamscore.storage._packed import open_unpacked, unpacked_size
 from streamscore.storage._text import decode
@@ -71,10 +71,7 @@ class EdfFile:
             check_rate(rate_hz)
         self._first_onset_s, self._gaps = self._find_gaps()
         highpass_hz, lowpass_hz = declared_band_hz([self._signals[at] for at in self._montage.lead_positions])
-        self.lead = Lead(
-            source=str(path),
-            label=self._montage.lead.label,
-            electrodes=self._montage.electrodes,
+        self.lead = self._montage.describe(
             rate_hz=rate_hz,
             started_at=header.started_at and header.started_at + timedelta(seconds=self._first_onset_s),
             duration_s=(self._record_count * record_samples + sum(self._gaps.values())) / rate_hz,

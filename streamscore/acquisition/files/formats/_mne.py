@@ -12,7 +12,7 @@ from streamscore.acquisition._montage import PIECE_SAMPLES, Channel, Montage, ch
 from streamscore.acquisition.files.formats._edf import declared_band_hz
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
-from streamscore.core._lead import Chunk, Lead, LeadRequest
+from streamscore.core._lead import Chunk, LeadRequest
 from streamscore.storage._text import is_text, printable
 from streamscore.storage.edf._annotations import Annotation
 from streamscore.storage.edf._header import is_edf, read_edf_header
@@ -92,10 +92,7 @@ class RawSignal:
         ]
         self._montage = montage = Montage(channels, request, source=source)
         highpass_hz, lowpass_hz = _band_hz(raw, [raw.ch_names[each] for each in montage.lead_positions])
-        self.lead = Lead(
-            source=source,
-            label=montage.lead.label,
-            electrodes=montage.electrodes,
+        self.lead = montage.describe(
             rate_hz=rate_hz,
             started_at=_start(raw),
             duration_s=int(raw.n_times) / rate_hz,

@@ -24,7 +24,7 @@ from streamscore.acquisition.files._warnings import warn_once
 from streamscore.acquisition.timing._timeline import Timeline
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
-from streamscore.core._lead import Chunk, Lead, LeadRequest
+from streamscore.core._lead import Chunk, LeadRequest
 from streamscore.storage._text import NotTextError, read_line_blocks
 
 # The host's time, the characteristic and the bytes. A spreadsheet changes the separators, and adds quotes.
@@ -56,12 +56,8 @@ class MuseCaptureFile:
             source=str(path),
             defaults=load_profile("muse").default_lead,
         )
-        self.lead = Lead(
-            source=str(path),
-            label=self._montage.lead.label,
-            electrodes=self._montage.electrodes,
-            rate_hz=choose_rate(RATE_HZ, request, source=str(path)),
-            started_at=first[0],
+        self.lead = self._montage.describe(
+            rate_hz=choose_rate(RATE_HZ, request, source=str(path)), started_at=first[0]
         )
 
     def chunks(self) -> Iterator[Chunk]:

@@ -10,7 +10,7 @@ from typing import Any
 from streamscore.acquisition._montage import Channel, Montage, choose_rate
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
-from streamscore.core._lead import Chunk, Lead, LeadRequest
+from streamscore.core._lead import Chunk, LeadRequest
 from streamscore.storage._paths import describe_missing
 from streamscore.storage._text import decode, printable
 
@@ -64,10 +64,7 @@ class WfdbFile:
         self._montage = Montage(channels, request, source=str(header_path))
         self._frames = self._count_frames()
         rate_hz = choose_rate(self._montage.rate_hz, request, source=str(header_path))
-        self.lead = Lead(
-            source=str(header_path),
-            label=self._montage.lead.label,
-            electrodes=self._montage.electrodes,
+        self.lead = self._montage.describe(
             rate_hz=rate_hz,
             started_at=header.base_datetime.astimezone() if header.base_datetime else None,
             duration_s=self._frames * header.samps_per_frame[self._montage.lead.position] / rate_hz,

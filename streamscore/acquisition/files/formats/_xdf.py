@@ -16,7 +16,7 @@ from streamscore.acquisition.timing._stamp_rate import rate_of_stamps
 from streamscore.acquisition.timing._stamps import unix_tick_s
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
-from streamscore.core._lead import Chunk, Lead, LeadRequest
+from streamscore.core._lead import Chunk, LeadRequest
 from streamscore.signal._resampling import RATE_HZ, check_rate
 from streamscore.storage._text import printable
 
@@ -49,12 +49,8 @@ class XdfFile:
             source=source,
             fallback=("1",) if stream.name.startswith("obci_") or not any(stream.labels) else (),
         )
-        self.lead = Lead(
-            source=str(path),
-            label=self._montage.lead.label,
-            electrodes=self._montage.electrodes,
-            rate_hz=rate_hz,
-            started_at=unix_start(float(stamps[0])),
+        self.lead = self._montage.describe(
+            source=str(path), rate_hz=rate_hz, started_at=unix_start(float(stamps[0]))
         )
 
     def chunks(self) -> Iterator[Chunk]:

@@ -16,7 +16,7 @@ from streamscore.acquisition._montage import PIECE_SAMPLES, Channel, Montage, ch
 from streamscore.acquisition.files._warnings import warn_once
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
-from streamscore.core._lead import Chunk, Lead, LeadRequest
+from streamscore.core._lead import Chunk, LeadRequest
 from streamscore.storage._text import read_line_blocks
 
 _log = logging.getLogger(__name__)
@@ -53,10 +53,7 @@ class VistaFile:
         self._montage = Montage(channels, request, source=str(raw_path), defaults=["EEG1"])
         rate_hz = choose_rate(_RATE_HZ, request, source=str(raw_path))
         started_at = _start(raw_path)
-        self.lead = Lead(
-            source=str(raw_path),
-            label=self._montage.lead.label,
-            electrodes=self._montage.electrodes,
+        self.lead = self._montage.describe(
             rate_hz=rate_hz,
             started_at=started_at.astimezone() if started_at else None,
             duration_s=self._rows / rate_hz,

@@ -19,7 +19,7 @@ from streamscore.acquisition.files._gaps import MAX_TOTAL_GAP_S
 from streamscore.acquisition.files._stamped import unix_start
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
-from streamscore.core._lead import Chunk, Lead, LeadRequest
+from streamscore.core._lead import Chunk, LeadRequest
 from streamscore.signal._resampling import MAX_INPUT_RATE_HZ
 from streamscore.storage._text import printable
 
@@ -55,13 +55,8 @@ class VitalFile:
         if not self._count:
             raise StreamscoreError(f"{self._montage.lead.label} of {path} is empty: give another --channel.")
         rate_hz = choose_rate(self._montage.rate_hz, request, source=str(path))
-        self.lead = Lead(
-            source=str(path),
-            label=self._montage.lead.label,
-            electrodes=self._montage.electrodes,
-            rate_hz=rate_hz,
-            started_at=unix_start(start_s),
-            duration_s=self._count / rate_hz,
+        self.lead = self._montage.describe(
+            rate_hz=rate_hz, started_at=unix_start(start_s), duration_s=self._count / rate_hz
         )
 
     def chunks(self) -> Iterator[Chunk]:

@@ -27,7 +27,7 @@ from streamscore.acquisition.timing._stamp_rate import rate_of_stamps
 from streamscore.acquisition.timing._stamps import unix_tick_s
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
-from streamscore.core._lead import Chunk, Lead, LeadRequest
+from streamscore.core._lead import Chunk, LeadRequest
 from streamscore.signal._resampling import MAX_INPUT_RATE_HZ, RATE_HZ, check_rate
 from streamscore.storage._clock_times import DAY_S, parse_clock_time
 from streamscore.storage._table import split_cells
@@ -96,10 +96,7 @@ class TextFile:
         if not has_gain and _are_counts(values[:, device.indices[montage.lead.position]], channel.label):
             tell(path, _COUNTS, level=logging.WARNING)
         started_at = unix_start(float(stamps[0])) if len(stamps) else device.started_at
-        self.lead = Lead(
-            source=str(path),
-            label=self._montage.lead.label,
-            electrodes=self._montage.electrodes,
+        self.lead = self._montage.describe(
             rate_hz=rate_hz,
             started_at=started_at,
             lowpass_hz=profile.lowpass_hz if profile else None,
