@@ -57,6 +57,7 @@ FILES = {
     "table.annot": rows(
         "{n}\t{stage}\t{s}\t{end}\t30\tp=1", header="Epoch\tStage\tStart\tEnd\tDuration\tMeta\n"
     ),
+    "table.edf": rows("{s},{stage}", header="onset,stage\n"),
     "list.annot": rows("{stage}"),
     "no header.annot": rows("{s},{length},{stage}", runs=True),
     "table.set": rows("{s},{stage}", header="onset,stage\n"),
@@ -97,7 +98,7 @@ def test_the_last_stage_of_alice_lasts_to_the_end_of_the_signal(tmp_path):
 
 def two_stagings(first, second, column="scorer"):
     header = f"onset\tduration\tstage\t{column}\n"
-    return rows(f"{{s}}\t{{length}}\t{{stage}}\t{first}", header=header, runs=column == "scorer") + rows(
+    return rows(f"{{s}}\t{{length}}\t{{stage}}\t{first}", header=header, runs=column != "origin") + rows(
         f"{{s}}.0\t30\tW\t{second}"
     )
 
@@ -111,10 +112,11 @@ def two_stagings(first, second, column="scorer"):
         (rows("{n},W,{stage}", header="epoch,stage_ai,stage_hum\n"), "ai"),
         (rows("{n},W,{stage}", header="epoch,stage,stage_manual\n"), "stage"),
         (rows("{n},W,{stage}", header="epoch,automatic,manual\n"), "automatic"),
+        (two_stagings("manual", "automatic", "method"), "automatic"),
         (alice_rml(), "MachineStaging"),
         (wonambi_xml(model="Wake", Ann="{luna}"), "model"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_human_wins_over_a_machine_unless_the_user_names_it(tmp_path, caplog, content, machine):
     caplog.set_level(logging.INFO)

@@ -25,7 +25,7 @@ from streamscore.labels.formats._table import is_header, read_stage_table, stage
 from streamscore.labels.formats._xml import read_xml
 from streamscore.storage._packed import read_head
 from streamscore.storage._table import Table, find_table, parse_number
-from streamscore.storage._text import MAX_TEXT_CHARACTERS, read_text
+from streamscore.storage._text import MAX_TEXT_CHARACTERS, is_text, read_text
 from streamscore.storage.edf._header import is_edf
 
 _STATED_EPOCH = re.compile(
@@ -43,7 +43,7 @@ _ELAN_LEGEND = "# 0: W, 1: N1, 2: N2, 3: N3, 4: N3, 5: REM, -1: ?, -2: ?"
 
 def read_entries(path: Path, signal: SignalTimes, *, codes: Container[str], scorer: str | None) -> Entries:
     """``codes`` are those that the user explains."""
-    if is_edf(path):
+    if is_edf(path) and not is_text(path):
         return read_edf_stages(path, signal)
     if readable := file_for_mne(path):
         return read_mne_stages(readable, signal)

@@ -62,6 +62,7 @@ def rows_of_one_scorer(
             time = row.cells[timing_at[0]] if timing_at else str(len(own))
             own.append((time if (number := parse_number(time)) is None else number, row.cells[stage_at]))
         is_the_one = is_named and (len(stagings) == 1 or wanted is not None)
+        is_named |= any(MACHINE.search(key) or HUMAN.search(key) for key in map(column_key, stagings))
         if stagings and (is_the_one or _compete([*stagings.values()], is_named, is_timed=bool(timing))):
             names = {name or "unnamed": name for name in stagings}
             chosen = names[choose_scorer([*names], wanted, table.path)]

@@ -133,9 +133,10 @@ def test_an_opensignals_sensor_of_no_stated_kind_is_told_to_be_counts(tmp_path, 
         ("{at:%d-%m-%Y %H:%M:%S}.{ms},{elapsed:g},{uv:g},", 16, 128),
         ("{at:%d-%m-%Y %H:%M:%S}.{ms},{elapsed:.3f},{uv:.2f},", 16, 128),
         ("{at:%d-%m-%Y %H:%M:%S}.{ms},{ticks},{at:%d-%m-%Y %H:%M:%S}.{ms},{uv:g},", 32, 128),
+        ("{at:%d-%m-%Y %H:%M:%S}.{ms:s},{elapsed:.3f},{uv:.2f},", 16, 128),
         ("{at:%d/%m/%Y %H:%M:%S},{uv:g},", 100, 100),
     ],
-    ids=["BIS", "fixed places", "Philips", "GE"],
+    ids=["BIS", "fixed places", "Philips", "a mark in the clock too", "GE"],
 )
 def test_vscapture_is_read_by_its_clock_with_either_decimal_mark(tmp_path, form, packet, rate_hz, mark):
     samples, lines = (EEG * 20).round() / 20, []

@@ -11,7 +11,7 @@ Rewrite = Callable[[list[str]], list[str]]
 _PLOTTER_NAME = re.compile(r">?([^\W\d][\w .-]{0,30}?) ?[:=] ?(?=[-+.\d]|nan|ovf|inf)")
 _EEG_TAG = re.compile(r'(?:^|(?<=[,;\t])) *"?(?:\w*/muse/)?eeg"? *(?=[,;\t] *"?(?:-?\d|nan))', re.IGNORECASE)
 _HAS_NUMBER = re.compile(r'(?:^|[,;\t]) *"?-?\d')
-_CLOCK = r"\d{1,4}[-./]\d\d?[-./]\d{1,4} \d\d?:\d\d:\d\d(?:\.\d+)?(?: [AP]M)?"
+_CLOCK = r"\d{1,4}[-./]\d\d?[-./]\d{1,4} \d\d?:\d\d:\d\d(?:\.\d+|,\d{3}(?=(?:,[^,]+){2},))?(?: [AP]M)?"
 # With a Philips monitor, the monitor's ticks and the computer's clock follow the first time.
 _VSCAPTURE = re.compile(rf"({_CLOCK}),(?:\d+,{_CLOCK},)?([-\d.E]+(?:,[-\d.E]+){{0,3}}),\s*")
 
@@ -75,7 +75,7 @@ def _vscapture(lines: list[str], *, has_elapsed: bool) -> list[str]:
                 )
                 second, cells = cells[0], cells[1 + has_fraction :]
             sample = ".".join(cells)
-            rows.append(f"{match[1]},{'nan' if sample == '-' else sample}")
+            rows.append(f"{match[1].replace(',', '.')},{'nan' if sample == '-' else sample}")
         else:
             rows.append(line)
     return rows
