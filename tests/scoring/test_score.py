@@ -119,7 +119,7 @@ def test_masked_samples_are_lost(samples_uv):
         (lambda uv: (raw_of(uv * 1e6, ["Cz"]), {}), 'unit="uV"'),
         (lambda uv: (uv, {"rate_hz": RATE_HZ, "unit": "ohm"}), "`unit` takes"),
         (lambda uv: (uv, {}), "`rate_hz`"),
-        (lambda uv: (uv, {"rate_hz": 50}), "`rate_hz`"),
+        (lambda uv: (uv, {"rate_hz": 50}), "50 Hz cannot be scored: it must be from 100"),
         (lambda uv: ([uv, uv], {"rate_hz": RATE_HZ}), "`channel` takes a number from 1 to 2"),
         (lambda uv: (uv, {"rate_hz": RATE_HZ, "channel": ["Cz"]}), "`channel` takes one name"),
         (lambda uv: (uv[:1000], {"rate_hz": RATE_HZ}), "too short"),
