@@ -89,7 +89,7 @@ async def start_page(
         if http
         else (_LOOPBACK, _free_port(_LOOPBACK, _PAGE_PORT, "--http"))
     )
-    routes, tokens = health_routes(reports, worker_pids), tokens_from_environment()
+    routes, tokens = health_routes(reports, worker_pids, views), tokens_from_environment()
     try:
         url = await stack.enter_async_context(
             serve_display(

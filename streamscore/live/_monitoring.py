@@ -10,8 +10,9 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCol
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
 from prometheus_client.registry import Collector
 
-from streamscore.core._messages import EPOCH_S, Status
+from streamscore.core._messages import EPOCH_S, STAGES, Payload, Status
 from streamscore.live._metrics import HealthReport, Reports
+from streamscore.outputs.page._bed_view import BedView
 
 # A value of None has no sample.
 _GAUGES: dict[str, tuple[str, Callable[[HealthReport], float | None]]] = {
@@ -24,6 +25,16 @@ _GAUGES: dict[str, tuple[str, Callable[[HealthReport], float | None]]] = {
 _COUNTERS: dict[str, tuple[str, Callable[[HealthReport], float | None]]] = {
     "gaps": ("Stretches of lost samples.", lambda bed: bed.gaps),
     "gap_seconds": ("The length of those stretches.", lambda bed: bed.gap_s),
+}
+# The key among a night's figures, and what turns its value into Prometheus's base unit.
+_LAST_NIGHT = {
+    "sleep_seconds": ("total_sleep_min", 60),
+    "in_bed_seconds": ("time_in_bed_min", 60),
+    "sleep_latency_seconds": ("sleep_latency_min", 60),
+    "wake_after_sleep_onset_seconds": ("wake_after_sleep_onset_min", 60),
+    "sleep_efficiency_ratio": ("sleep_efficiency_percent", 0.01),
+    "coverage_ratio": ("coverage_percent", 0.01),
+    "awakenings": ("awakenings", 1),
 }
 
 
@@ -52,6 +63,34 @@ def _bed_metrics(beds: Sequence[HealthReport]) -> Iterator[Metric]:
     yield from (status, cost)
 
 
+def _stage_metric(views: Iterable[BedView]) -> Metric:
+    """A bed without a current stage has no sample."""
+    family = GaugeMetricFamily("streamscore_stage", "1 for the present stage.", labels=["bed", "stage"])
+    for view in views:
+        if present := view.present().get("stage"):
+            for stage in dict.fromkeys((*STAGES, present)):
+                family.add_metric([view.bed, stage], stage == present)
+    return family
+
+
+def _night_metrics(nights: Mapping[str, Payload]) -> Iterator[Metric]:
+    for name, (key, factor) in _LAST_NIGHT.items():
+        family = GaugeMetricFamily(
+            f"streamscore_last_night_{name}", f"From last night's {key}.", labels=["bed"]
+        )
+        for bed, night in nights.items():
+            if night[key] is not None:
+                family.add_metric([bed], factor * night[key])
+        yield family
+    stages = GaugeMetricFamily(
+        "streamscore_last_night_stage_seconds", "Last night's time in each stage.", labels=["bed", "stage"]
+    )
+    for bed, night in nights.items():
+        for stage, minutes in night["stage_min"].items():
+            stages.add_metric([bed, stage], 60 * minutes)
+    yield stages
+
+
 def _process_metrics(worker_pids: Mapping[int, int]) -> Iterator[Metric]:
     """This process's own, and those of a ward's workers with the label ``worker``."""
     families = {family.name: family for family in ProcessCollector(registry=None).collect()}
@@ -63,11 +102,13 @@ def _process_metrics(worker_pids: Mapping[int, int]) -> Iterator[Metric]:
 
 
 def health_routes(
-    reports: Reports | None, worker_pids: Callable[[], Mapping[int, int]]
+    reports: Reports | None, worker_pids: Callable[[], Mapping[int, int]], views: Mapping[str, BedView]
 ) -> dict[str, Handler]:
     async def metrics(_: web.Request) -> web.Response:
         beds, registry = await reports() if reports else [], CollectorRegistry()
-        registry.register(_Collected([*_bed_metrics(beds), *_process_metrics(worker_pids())]))
+        nights = {view.bed: night for view in list(views.values()) if (night := await view.stay.last_night())}
+        sleep = [_stage_metric(views.values()), *_night_metrics(nights)]
+        registry.register(_Collected([*_bed_metrics(beds), *sleep, *_process_metrics(worker_pids())]))
         return web.Response(body=generate_latest(registry), headers={"Content-Type": CONTENT_TYPE_LATEST})
 
     async def healthz(_: web.Request) -> web.Response:

@@ -42,6 +42,7 @@ _FORGIVEN_AFTER_S = 900
 _MOST_ADDRESSES = 1000
 _WRONG_PASSWORD = "That password is wrong."
 _may_change: ContextVar[bool] = ContextVar("may_change")
+_signed_in: ContextVar[bool] = ContextVar("signed_in")
 
 
 def tokens_from_environment() -> dict[str, str | None]:
@@ -62,6 +63,11 @@ def is_loopback(host: str) -> bool:
 def may_change() -> bool:
     """Whether the sender of the request that is being handled may do more than view."""
     return _may_change.get()
+
+
+def rights() -> dict[str, bool]:
+    """What a page needs to choose its buttons."""
+    return {"may_change": may_change(), "signed_in": _signed_in.get()}
 
 
 def is_for_api(request: web.Request) -> bool:
@@ -103,6 +109,7 @@ class Guard:
     @web.middleware
     async def check(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         _require_own_site(request, any_name=bool(self._rights))
+        _signed_in.set(bool(self._rights))
         if not self._rights:
             return await _handle(request, handler, right_to_change=True)
         if request.method == "POST" and request.path == "/sign-out":

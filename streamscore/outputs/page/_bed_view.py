@@ -3,8 +3,6 @@
 import time
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import contextmanager
-from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +11,7 @@ from streamscore.core._arrays import Floats
 from streamscore.core._entries import Entry
 from streamscore.core._lead import Chunk, Derivation, Lead
 from streamscore.core._messages import Mode, Payload, Status
+from streamscore.core._modes import MODES
 from streamscore.outputs._updates import (
     BedState,
     EntryAdded,
@@ -25,25 +24,22 @@ from streamscore.outputs._updates import (
     StayRead,
     Update,
 )
-from streamscore.outputs.page._decisions import text
-from streamscore.outputs.page._record import KEPT_S, Record
-from streamscore.outputs.page._spectrogram import Spectrogram
-from streamscore.outputs.page.present._fit import Fitting
-from streamscore.outputs.page.present._reading import ALERT_KEYS, alerts_of, values_of
-from streamscore.outputs.page.present._trace import Trace
+from streamscore.outputs.page._decisions import alerts_of, text, values_of
+from streamscore.outputs.page._live_signal import ElectrodeFit, Trace
+from streamscore.outputs.page._recording_view import RecordingView
+from streamscore.outputs.page._stay_view import StayView
 from streamscore.signal.quality._watch import derive, electrodes_of
 
-_MESSAGE_EVERY_S: dict[Mode, int] = {"sleep": 10, "anesthesia": 1}
 # With the feed's pace, this lateness is on the screen within 5 s.
 _TOLERATED_LATENESS_S = 3.5
 _MODE_OF_TOPIC: dict[str, Mode] = {"stage": "sleep", "live": "sleep", "depth": "anesthesia"}
 
 
 class BedView:
-    """Takes a bed's signal and messages on the event loop, and keeps a bounded history of them.
+    """An ``Output`` that takes its updates on the event loop, and judges which values are still current.
 
-    It never calls a browser: each connection reads what it lacks, at its own pace. ``folder`` holds the
-    bed's recordings. Without ``on_action`` the bed can only be viewed.
+    It never calls a browser: each connection reads what it lacks, at its own pace. Without ``carry_out``
+    the bed can only be viewed. A bed that is followed from a broker gives only messages and its status.
     """
 
     def __init__(
@@ -52,98 +48,55 @@ class BedView:
         *,
         mode: Mode,
         limits: Mapping[str, float] | None = None,
-        folder: Path | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.bed = bed
-        self.folder, self.since = folder, ""
-        self.on_action: Callable[[Action], None] | None = None
         self.carry_out: Callable[[Action], Awaitable[Entry]] | None = None
-        self.entries: list[Entry] = []
+        self.stay = StayView(mode)
+        self.bed_state = BedState()
+        self.status: Status | None = None
+        self.is_followed = True
         self._on_watch: Callable[[bool], None] | None = None
         self._watchers = 0
-        self._told: Payload = {}
         self._limits = dict(limits or {})
         self._clock = clock
-        self._status: Status | None = None
         self._problem: str | None = None
         self._status_at = self._watched_at = clock()
         self._unscored_at: float | None = None
-        self._patient_left = False
-        self.record = Record(mode)
-        self._connect(None)
+        self._alerts: Payload = {}
+        self._use_lead(None)
 
     @property
     def mode(self) -> Mode:
-        return self.record.mode
+        return self.stay.recording.mode
 
     def take(self, update: Update) -> None:
+        self.is_followed &= isinstance(update, Published | StatusChanged)
         match update:
             case SignalArrived(chunk):
-                self.add_signal(chunk)
+                self._add_signal(chunk)
             case Published(topic, payload, _, current):
-                self.publish(topic, payload, current=current)
+                self._add_message(topic, payload, current=current)
             case StatusChanged(status, problem):
-                self.set_status(status, problem)
+                self._set_status(status, problem)
             case BedState():
-                self.set_state(
-                    {**vars(update), "alerts": None, **update.alerts, "alarm_ringing": update.ringing}
-                )
+                self._set_bed_state(update)
             case EntryAdded(entry):
-                self.entries.append(entry)
-            case StayRead(stay, entries, folder):
-                if stay != self.since:
-                    self.record = Record(self.mode)
-                self.folder, self.since, self.entries = folder, stay, list(entries)
+                self.stay.add_entry(entry)
+            case StayRead(name, entries, folder):
+                if name != self.stay.name:
+                    self.stay, self._unscored_at = StayView(self.mode, name), None
+                    self._use_lead(self._lead, standing_by=self._standing_by)
+                self.stay.set_entries(entries, folder)
             case RecordingBegan(header):
-                self.begin(
-                    recording=header.recording,
-                    started_at=header.started_at,
-                    lead=header.lead,
-                    model=header.model,
-                )
+                self.stay.begin_recording(RecordingView(header.mode, header.recording, header))
+                self._unscored_at = None
+                self._use_lead(header.lead)
             case RecordingRedated(header):
-                self.record.started_s = header.started_at.timestamp()
+                self.stay.redate_recording(header)
             case StandingBy(lead):
-                self.stand_by(lead)
-
-    def _connect(self, lead: Lead | None, *, standing_by: bool = False) -> None:
-        self._lead, self._standing_by = lead, standing_by
-        self._trace = lead and Trace(lead.rate_hz)
-        self._fitting: Fitting | None = None
-        self._stand_in: Derivation | None = None
-        self._samples = 0
-        self._message: Payload | None = None
-        self._values: Payload = {}
-        self._alert_fields: Payload = {}
-        self._alerts: Payload = {}
-        self._message_at = self._signal_at = self._clock()
-
-    def begin(self, *, recording: str, started_at: datetime, lead: Lead, model: str) -> None:
-        """Start a recording of this process. A bed that is followed from a broker has messages only."""
-        record = self.record = Record(self.mode, recording)
-        record.model, record.started_s, record.simulated = model, started_at.timestamp(), lead.simulated
-        record.spectrogram = Spectrogram(lead.rate_hz, self.mode, kept_s=KEPT_S[self.mode])
-        self._unscored_at, self._patient_left = None, False
-        self._connect(lead)
-
-    def set_history(self, folder: Path, since: str = "") -> None:
-        """Offer the nights in a bed's folder, from the recording named ``since`` on."""
-        self.folder, self.since = folder, since
-
-    def stand_by(self, lead: Lead | None) -> None:
-        """Nothing is recorded or scored until ``begin``. The last night stays in sight, for its sleeper."""
-        if self._patient_left:
-            self.record = Record(self.mode)
-        self._connect(lead, standing_by=True)
-
-    def act(self, action: Action) -> None:
-        if self.on_action:
-            self.on_action(action)
-            if action.kind == "new_patient":
-                self._patient_left = True
-                if self._standing_by:
-                    self.record = Record(self.mode)
+                self.stay.end_recording()
+                self._use_lead(lead, standing_by=True)
 
     @property
     def watched(self) -> bool:
@@ -166,7 +119,7 @@ class BedView:
         self._watchers += 1
         try:
             if self._watchers == 1:
-                self._watched_at, self._fitting = self._clock(), None
+                self._watched_at, self._fit = self._clock(), None
                 if self._standing_by and self._lead:  # Its signal may have been left out meanwhile.
                     self._trace = Trace(self._lead.rate_hz)
                 if self.on_watch:
@@ -177,82 +130,85 @@ class BedView:
             if not self._watchers and self.on_watch:
                 self.on_watch(False)
 
-    def add_signal(self, chunk: Chunk) -> None:
-        """Take the raw signal, contiguous from second 0, with NaN in gaps."""
-        if not (self._lead and self._trace and len(chunk.samples_uv)):
-            return
-        samples_uv = chunk.samples_uv if self._stand_in is None else _derive(chunk, self._stand_in)
-        if self.record.spectrogram and not self._standing_by:
-            self.record.spectrogram.add(samples_uv)
-        self._trace.add(samples_uv)
-        self._samples += len(samples_uv)
-        self._signal_at = self._clock()
-        # The first chunk for a new watcher may still come without its electrodes.
-        if self._watchers and (self._fitting or chunk.electrodes_uv is not None or not self._lead.electrodes):
-            self._fitting = self._fitting or Fitting(self._lead)
-            self._fitting.add(chunk)
-
-    def publish(self, topic: str, payload: Payload, *, current: bool = True) -> None:
-        """Take a message as it goes to MQTT. One that is not ``current`` only fills in the history."""
-        if not self._is_own and not self._follow(topic, payload):
-            return
-        self.record.add(topic, payload)
-        if current and topic in ("live", "depth"):
-            self._take_present(payload)
-
-    def set_status(self, status: Status | None, problem: str | None = None) -> None:
-        if status != self._status:
-            self._status_at = self._clock()
-            if status != "online":
-                self._message = None  # What was true before an interruption is not true after it.
-            # A retained status does not say for how long it has held.
-            if status == "no_signal" and self._unscored_at is None and (self._status or self._is_own):
-                self._unscored_at = self._status_at
-        self._status, self._problem = status, problem
-
-    def set_state(self, state: Payload) -> None:
-        """Take what no message tells, or tells too late. Keys that are not given keep their values."""
-        if any(
-            bool(state[key]) != bool(self._told.get(key)) for key in state.keys() & {"paused", "preparing"}
-        ):
-            self._message, self._unscored_at, self._status_at = None, None, self._clock()
-        self._take_alerts({**self._alert_fields, **state})
-        self._told |= state
-
     def describe(self) -> Payload:
+        recording, timeline, has_nights = (
+            self.stay.recording,
+            self.stay.timeline(),
+            MODES[self.mode].has_nights,
+        )
+        stored_night = {} if timeline.shows_recording else timeline.figures or {}
         return {
             "bed": self.bed,
+            "stay": self.stay.name,
             "mode": self.mode,
             "limits": self._limits,
-            "model": self.record.model,
-            "started_s": self.record.started_s,
+            "model": recording.model,
+            "started_s": timeline.started_s,
+            "is_recording": self.stay.is_recording,
             "lead": self._lead and (self._stand_in or self._lead).label,
             "electrodes": self._lead and self._lead.electrodes and self._lead.electrodes.names,
-            "has_signal": self._is_own,
-            "has_history": self.folder is not None and self.mode == "sleep",
-            "has_alarm": "wake_window" in self._told,
-            "takes_actions": bool(self.carry_out or self.on_action),
-            "simulated": self.record.simulated or bool(self._lead and self._lead.simulated),
+            "has_signal": not self.is_followed,
+            "has_history": has_nights and self.stay.folder is not None,
+            "has_alarm": has_nights and not self.is_followed,
+            "takes_actions": self.carry_out is not None,
+            "simulated": stored_night.get(
+                "simulated", recording.simulated or bool(self._lead and self._lead.simulated)
+            ),
+            "replay": stored_night.get("replay", bool(recording.header and recording.header.replay)),
         }
 
     def present(self) -> Payload:
-        """The bed's ``state``. Values and alerts come with it only while they are current."""
-        state = self._state()
+        """The bed's ``state``. Values come with it only while they are current."""
+        state, bed = self.state(), self.bed_state
         present: Payload = {"state": state, "problem": self._problem}
-        told = ["wake_window", "alarm_s", "alarm_ringing", "warning"] if state != "offline" else []
-        told += ["battery"] if state == "standby" and self._status == "online" else []
+        if state in ("offline", "ended"):
+            return present
         if state == "current":
-            present |= {**self._values, "spell": self.record.spell(self._values["stage"])}
+            present |= {**self._values, "spell": self.stay.recording.spell(self._values["stage"])}
         # A bed of this process tells of each change. One on a broker is believed while it keeps speaking.
-        speaking = self._clock() - self._message_at <= _MESSAGE_EVERY_S[self.mode] + _TOLERATED_LATENESS_S
-        if state == "current" or (state in ("no_signal", "waiting") and (self._is_own or speaking)):
+        if state != "silent" and (
+            not self.is_followed or self._clock() - self._message_at <= self._allowed_s
+        ):
             present |= self._alerts
         unscored_s = 0.0 if self._unscored_at is None else self._clock() - self._unscored_at
         if state in ("current", "no_signal") and unscored_s >= 60:
             present["unscored_min"] = int(unscored_s // 60)
-        return present | {
-            key: self._told[key] for key in told if self._told.get(key) and not present.get(key)
+        told = {
+            "wake_window": bed.wake_window,
+            "alarm_s": bed.alarm_s,
+            "alarm_ringing": bed.ringing,
+            "warning": bed.warning,
+            "battery": bed.battery if state == "standby" and self.status == "online" else None,
         }
+        return present | {key: value for key, value in told.items() if value and not present.get(key)}
+
+    def state(self) -> str:
+        """docs/reference/http.md lists the states."""
+        if self.status == "offline":
+            return "ended" if (self._problem or "").endswith("has ended.") else "offline"
+        if self.bed_state.preparing or self.bed_state.paused:
+            return "preparing" if self.bed_state.preparing else "paused"
+        if self._standing_by:
+            return "standby"
+        if self.status == "no_signal":
+            return "no_signal"
+        now, heard_at = self._clock(), max(self._signal_at, self._status_at)
+        missed = self.watched and now - max(heard_at, self._watched_at) > _TOLERATED_LATENESS_S
+        if self._lead and self.status and (missed or now - heard_at > self._allowed_s):
+            return "silent"
+        if self._message is None:
+            overdue = not self._lead and self.status and now - self._status_at > self._allowed_s
+            return "silent" if overdue else "waiting"
+        overdue = now - self._message_at > self._allowed_s
+        if overdue and self._lead:  # In a slowed replay, the signal itself says when a message is due.
+            overdue = self._samples / self._lead.rate_hz - self._message["time_s"] > self._allowed_s - 1
+        return "silent" if overdue else "current"
+
+    def current_message(self) -> Payload | None:
+        """The last ``live`` or ``depth`` message, while it holds. Of a followed bed, its checked values."""
+        if self.state() != "current":
+            return None
+        return self._values if self.is_followed else self._message
 
     def sounding(self) -> list[str]:
         """The priorities of the alerts that should sound now."""
@@ -265,7 +221,7 @@ class BedView:
 
     def fit(self) -> list[Payload] | None:
         """How each electrode sits now, and whether the scored lead uses it."""
-        fits = self._fitting.read() if self._fitting and self._flowing and self._status == "online" else None
+        fits = self._fit.read() if self._fit and self._flowing and self.status == "online" else None
         if fits is None or self._lead is None:
             return None
         leads = electrodes_of(self._lead).leads
@@ -276,24 +232,75 @@ class BedView:
         return [{**fit, "used": position in used} for position, fit in enumerate(fits)]
 
     @property
-    def _is_own(self) -> bool:
-        """False for a bed that is followed from a broker."""
-        return bool(self._lead or self._standing_by or self._told or self.carry_out or self.on_action)
+    def _allowed_s(self) -> float:
+        """How long after one message the next may come."""
+        return MODES[self.mode].update_every_s + _TOLERATED_LATENESS_S
 
     @property
     def _flowing(self) -> bool:
-        shown = self._status != "offline" and not self._told.get("paused")
+        shown = self.status != "offline" and not self.bed_state.paused
         return shown and self._clock() - self._signal_at <= _TOLERATED_LATENESS_S
 
-    def _take_present(self, message: Payload) -> None:
-        self._message, self._message_at = message, self._clock()
-        self._values = values_of(message)
-        self._take_alerts(message)
+    def _use_lead(self, lead: Lead | None, *, standing_by: bool = False) -> None:
+        self._lead, self._standing_by = lead, standing_by
+        self._trace = lead and Trace(lead.rate_hz)
+        self._fit: ElectrodeFit | None = None
+        self._stand_in: Derivation | None = None
+        self._samples = 0
+        self._message: Payload | None = None
+        self._values: Payload = {}
+        self._alerts = alerts_of(self.bed_state.alerts)
+        self._message_at = self._signal_at = self._clock()
+
+    def _add_signal(self, chunk: Chunk) -> None:
+        """The raw signal is contiguous from second 0, with NaN in gaps."""
+        if not (self._lead and self._trace and len(chunk.samples_uv)):
+            return
+        samples_uv = chunk.samples_uv if self._stand_in is None else _derive(chunk, self._stand_in)
+        if self.stay.is_recording and self.stay.recording.spectrogram:
+            self.stay.recording.spectrogram.add(samples_uv)
+        self._trace.add(samples_uv)
+        self._samples += len(samples_uv)
+        self._signal_at = self._clock()
+        # The first chunk for a new watcher may still come without its electrodes.
+        if self._watchers and (self._fit or chunk.electrodes_uv is not None or not self._lead.electrodes):
+            self._fit = self._fit or ElectrodeFit(self._lead)
+            self._fit.add(chunk)
+
+    def _add_message(self, topic: str, payload: Payload, *, current: bool) -> None:
+        if topic == "summary":
+            self.stay.expect_new_files()
+            return
+        if self.is_followed and not self._follow_recording(topic, payload):
+            return
+        if self.is_followed or (
+            self.stay.is_recording and payload.get("recording") == self.stay.recording.name
+        ):
+            self.stay.add_message(topic, payload)
+        if not (current and topic in ("live", "depth")):
+            return
+        self._message, self._message_at = payload, self._clock()
+        self._values, self._alerts = values_of(payload), alerts_of(payload)
         if self._values["quality"] == "ok":
             self._unscored_at = None
         elif self._unscored_at is None:
             self._unscored_at = self._message_at
         self._show_lead(self._values["lead"])
+
+    def _set_status(self, status: Status, problem: str | None) -> None:
+        if status != self.status:
+            self._status_at = self._clock()
+            if status != "online":
+                self._message = None  # What was true before an interruption is not true after it.
+            # A retained status does not say for how long it has held.
+            if status == "no_signal" and self._unscored_at is None and (self.status or not self.is_followed):
+                self._unscored_at = self._status_at
+        self.status, self._problem = status, problem
+
+    def _set_bed_state(self, state: BedState) -> None:
+        if (state.paused, state.preparing) != (self.bed_state.paused, self.bed_state.preparing):
+            self._message, self._unscored_at, self._status_at = None, None, self._clock()
+        self.bed_state, self._alerts = state, alerts_of(state.alerts)
 
     def _show_lead(self, label: str | None) -> None:
         if self._lead and self._lead.electrodes and label:
@@ -301,42 +308,18 @@ class BedView:
             if stand_in != self._stand_in:
                 self._stand_in, self._trace = stand_in, Trace(self._lead.rate_hz)
 
-    def _take_alerts(self, fields: Payload) -> None:
-        self._alert_fields = {key: fields.get(key) for key in ALERT_KEYS}
-        self._alerts = alerts_of(self._alert_fields)
-
-    def _state(self) -> str:
-        if self._status == "offline":
-            return "offline"
-        if told := next((key for key in ("preparing", "paused") if self._told.get(key)), None):
-            return told
-        if self._standing_by:
-            return "standby"
-        if self._status == "no_signal":
-            return "no_signal"
-        now = self._clock()
-        allowed_s = _MESSAGE_EVERY_S[self.mode] + _TOLERATED_LATENESS_S
-        heard_at = max(self._signal_at, self._status_at)
-        missed = self.watched and now - max(heard_at, self._watched_at) > _TOLERATED_LATENESS_S
-        if self._lead and self._status and (missed or now - heard_at > allowed_s):
-            return "silent"
-        if self._message is None:
-            overdue = not self._lead and self._status and now - self._status_at > allowed_s
-            return "silent" if overdue else "waiting"
-        overdue = now - self._message_at > allowed_s
-        if overdue and self._lead:  # In a slowed replay, the signal itself says when a message is due.
-            overdue = self._samples / self._lead.rate_hz - self._message["time_s"] > allowed_s - 1
-        return "silent" if overdue else "current"
-
-    def _follow(self, topic: str, payload: Payload) -> bool:
+    def _follow_recording(self, topic: str, payload: Payload) -> bool:
         """Follow a bed on a broker from one recording to the next. False for an earlier one's backlog."""
-        recording, mode = text(payload.get("recording")), _MODE_OF_TOPIC.get(topic, self.mode)
-        if (recording, mode) != (self.record.recording, self.mode):
-            if topic not in ("live", "depth") and (recording or "") < (self.record.recording or ""):
+        name, mode = text(payload.get("recording")), _MODE_OF_TOPIC.get(topic, self.mode)
+        if topic == "event" and payload.get("event") == "new_patient":
+            self.stay = StayView(mode)
+            return False
+        if (name, mode) != (self.stay.recording.name, self.mode) and (name or topic != "event"):
+            if topic not in ("live", "depth") and (name or "") < (self.stay.recording.name or ""):
                 return False
-            self.record = Record(mode, recording)
-            self._connect(None)
-        self.record.learn(topic, payload)
+            self.stay = StayView(mode)
+            self.stay.begin_recording(RecordingView(mode, name))
+            self._use_lead(None)
         return True
 
 

@@ -1,22 +1,37 @@
-"""Stage and depth messages as rows of a Series. They may come from a broker, so nothing is taken on trust."""
+"""Reads what the page shows out of messages. They may come from a broker, so nothing is taken on trust."""
 
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from streamscore.analysis._statistics import depth_statistics, sleep_statistics
 from streamscore.core._messages import EPOCH_S, Mode, Payload
 from streamscore.outputs.page._series import Series
 
 # static/words.js has the same letters.
 _LETTERS = {"W": "W", "N1": "1", "N2": "2", "N3": "3", "REM": "R", "S": "S", "MT": "M"}
-_STAGES = {ord(letter): stage for stage, letter in _LETTERS.items()}
 _UNSCORABLE = "?"
 # A byte is 1 + 2 * value, as static/trend.js expects.
 _DEPTH_COLUMNS = ("index", "suppression_ratio", "sef95_hz")
 _LARGEST_NUMBER = 1e9
 _LONGEST_TEXT = 400
+_TEXTS = ("stage", "quality", "note", "warning", "lead", "advice")
+_FLAGS = ("held", "suppressed", "muscle_warning")
+_NUMBERS = (
+    "confidence",
+    "index",
+    "suppression_ratio",
+    "sef95_hz",
+    "beta_ratio",
+    "state_entropy",
+    "response_entropy",
+    "emg_db",
+    "signal_quality",
+    "battery",
+    "alpha_power_db",
+    "total_power_db",
+    "median_frequency_hz",
+    "bursts_per_min",
+)
+_MOST_ALERTS = 6
 
 
 def number(value: Any) -> float | None:
@@ -58,16 +73,31 @@ def put_depth(series: Series, payload: Payload) -> None:
         series.put(round(time_s) - 1, [*row, payload.get("held") is True])
 
 
-def read_stages(series: Series) -> list[str | None]:
-    """The stages from the first known epoch on."""
-    return [_STAGES.get(letter) for letter in series.rows().tobytes().lstrip(b"\0")]
+def values_of(message: Payload) -> Payload:
+    return {
+        **{key: text(message.get(key)) for key in _TEXTS},
+        **{key: message.get(key) is True for key in _FLAGS},
+        **{key: number(message.get(key)) for key in _NUMBERS},
+    }
 
 
-def totals_of(series: Series, mode: Mode) -> Payload:
-    """The report's statistics of what the page knows, which begins ``from_s`` into the recording."""
-    if mode == "sleep":
-        stages = read_stages(series)
-        return {**sleep_statistics(stages), "from_s": (series.end - len(stages)) * EPOCH_S}
-    rows = series.rows().astype(float)
-    index, suppression_ratio = (np.where(column > 0, (column - 1) / 2, np.nan) for column in rows.T[:2])
-    return {**depth_statistics(index, rows[:, -1], suppression_ratio), "from_s": series.first}
+def alerts_of(fields: Payload) -> Payload:
+    """Only the keys that have something to say. A bed of an earlier release names its alerts and no more."""
+    details, names = fields.get("alert_details"), fields.get("alerts")
+    if not isinstance(details, list):
+        details = [{"alert": name, "sounding": True} for name in names] if isinstance(names, list) else []
+    said = {
+        "alerts": [_alert(detail) for detail in details[:_MOST_ALERTS] if isinstance(detail, dict)],
+        "silenced_s": number(fields.get("silenced_s")),
+        "unarmed": fields.get("alerts_armed") is False,
+    }
+    return {key: value for key, value in said.items() if value}
+
+
+def _alert(detail: Payload) -> Payload:
+    priority = detail.get("priority")
+    return {
+        "name": text(detail.get("alert")),
+        "priority": priority if priority in ("low", "high") else "medium",
+        **{key: detail.get(key) is True for key in ("acknowledged", "recovering", "sounding")},
+    }

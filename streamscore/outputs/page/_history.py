@@ -1,7 +1,6 @@
 """A bed's past nights, with their reports and exports. The work is done in threads, beside the scoring."""
 
 import asyncio
-import json
 import re
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -12,35 +11,31 @@ from typing import BinaryIO, cast
 
 from aiohttp import web
 
-from streamscore.analysis._stored_nights import list_nights
 from streamscore.analysis._trends import trends
 from streamscore.core._errors import StreamscoreError
+from streamscore.outputs.page._access import rights
+from streamscore.outputs.page._api import compressed_json
 from streamscore.outputs.page._bed_view import BedView
 from streamscore.outputs.page._http import file_response
 from streamscore.outputs.page._static import static_files
 from streamscore.storage._recording import Recording, is_recording
 
 _SHOWN = (
-    "recording",
-    "night",
-    "date",
-    "started_at",
-    "ended_at",
-    "nap",
-    "in_progress",
-    "simulated",
-    "coverage_percent",
-    "poor_coverage",
-    "hypnogram",
-    "time_in_bed_min",
-    "total_sleep_min",
-    "sleep_efficiency_percent",
-    "sleep_latency_min",
-    "awakenings",
-    "stage_min",
-    "lights_off_s",
-    "lights_on_s",
-    "sleep_outside_lights_min",
+    *(
+        "id",
+        "recording",
+        "night",
+        "date",
+        "started_at",
+        "ended_at",
+        "nap",
+        "in_progress",
+        "simulated",
+        "replay",
+    ),
+    *("coverage_percent", "poor_coverage", "hypnogram", "markers", "notes", "margins", "break_min"),
+    *("time_in_bed_min", "total_sleep_min", "sleep_efficiency_percent", "sleep_latency_min", "awakenings"),
+    *("stage_min", "lights_off_s", "lights_on_s", "sleep_outside_lights_min"),
 )
 _EXPORTS = ("csv", "edf")
 _PIECE_BYTES = 2**20
@@ -66,10 +61,24 @@ class History:
 
     async def _nights(self, request: web.Request) -> web.Response:
         view = self._view_of(request)
-        body = await asyncio.to_thread(_list, view.bed, view.folder, view.since)
-        response = web.Response(body=body, content_type="application/json", zlib_executor_size=0)
-        response.enable_compression()
-        return response
+        stay = view.stay
+        nights = await stay.nights()
+        # A night's id, unlike a note's, has a slash.
+        withdrawals = (entry for entry in stay.entries.values() if entry.kind == "withdraw")
+        listing = {
+            "bed": view.bed,
+            "stay": stay.name,
+            "site": rights(),
+            "now": datetime.now().astimezone().isoformat(),
+            "nights": [{key: night[key] for key in _SHOWN} for night in reversed(nights)],
+            "removed": [
+                entry.to_json()
+                for entry in withdrawals
+                if not entry.withdrawn and "/" in entry.text and entry.text not in stay.entries
+            ],
+            "trends": trends(nights),
+        }
+        return await compressed_json(listing)
 
     async def _report(self, request: web.Request) -> web.Response:
         async with self._one_at_a_time:
@@ -96,10 +105,10 @@ class History:
 
     def _recording(self, request: web.Request) -> Path:
         """Only a plain name is taken, and none from before the present patient."""
-        view, name = self._view_of(request), request.query.get("recording", "")
+        stay, name = self._view_of(request).stay, request.query.get("recording", "")
         plain = re.fullmatch(r"\w[\w-]{0,99}", name, re.ASCII)
-        if view.folder and plain and name >= view.since and is_recording(view.folder / name):
-            return view.folder / name
+        if stay.folder and plain and name >= (stay.name or "") and is_recording(stay.folder / name):
+            return stay.folder / name
         raise web.HTTPNotFound(text="There is no such recording.")
 
 
@@ -108,17 +117,6 @@ def _night(request: web.Request) -> int | None:
     if night is not None and not re.fullmatch(r"[1-9][0-9]{0,5}", night):
         raise StreamscoreError("A night's number counts from 1.")
     return None if night is None else int(night)
-
-
-def _list(bed: str, folder: Path | None, since: str) -> bytes:
-    nights = list_nights(folder, since=since) if folder else []
-    listing = {
-        "bed": bed,
-        "now": datetime.now().astimezone().isoformat(),
-        "nights": [{key: night[key] for key in _SHOWN} for night in reversed(nights)],
-        "trends": trends(nights),
-    }
-    return json.dumps(listing, allow_nan=False).encode()
 
 
 def _render(folder: Path, night: int | None) -> bytes:

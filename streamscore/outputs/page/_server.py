@@ -1,4 +1,4 @@
-"""Serves the bedside pages and the ward's overview."""
+"""Serves the bedside pages, the ward's overview and the API."""
 
 import asyncio
 import ssl
@@ -9,15 +9,14 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from streamscore.core._actions import Action, NotConfirmedError
 from streamscore.core._messages import Payload
-from streamscore.outputs.page._access import may_change
+from streamscore.outputs.page._access import rights
+from streamscore.outputs.page._api import api_routes, carry_out, current_figures
 from streamscore.outputs.page._bed_view import BedView
+from streamscore.outputs.page._feed import DEPTH_STRIDE, BedFrames, Feeds, WardFrames
 from streamscore.outputs.page._history import History
-from streamscore.outputs.page._http import file_response, json_object, serve
+from streamscore.outputs.page._http import file_response, serve
 from streamscore.outputs.page._static import static_files
-from streamscore.outputs.page.feed._frames import BedFrames, WardFrames, handover_of
-from streamscore.outputs.page.feed._socket import Feeds
 
 
 @asynccontextmanager
@@ -49,7 +48,7 @@ async def serve_display(
 
 
 class _Site:
-    """A bed's name travels in the query, where no name can turn into another path."""
+    """A page names its bed in the query, so that all pages lie side by side, also below a proxy's path."""
 
     def __init__(self, views: Mapping[str, BedView], *, overview: bool) -> None:
         self._views = views
@@ -65,6 +64,7 @@ class _Site:
             web.get("/handover/beds", self._handover),
             web.post("/action", self._act),
             *History(self._view).routes(),
+            *api_routes(self._views),
         ]
 
     async def _page(self, request: web.Request) -> web.Response:
@@ -87,33 +87,34 @@ class _Site:
         return file_response(static_files(), "handover.html")
 
     async def _handover(self, request: web.Request) -> web.Response:
-        beds = []
-        for view in list(self._views.values()):
-            beds.append(handover_of(view))
-            await asyncio.sleep(0)  # A large ward's sheet must not hold up its messages.
+        beds = [await _handover_row(view) for view in list(self._views.values())]
         return web.json_response({"time_s": time.time(), "beds": beds})
 
     async def _act(self, request: web.Request) -> web.Response:
         if self._overview and "bed" not in request.query:
             raise web.HTTPBadRequest(text="Name the bed: /action?bed=NAME.")
-        fields = await json_object(request)
-        view = self._view(request)
-        if view.carry_out:
-            try:
-                await view.carry_out(Action.from_json(fields))
-            except NotConfirmedError as error:
-                raise web.HTTPServiceUnavailable(text=str(error)) from None
-            return web.Response(status=202)
-        if view.on_action is None:
-            raise web.HTTPForbidden(text="This page can only view this bed.")
-        view.act(Action(fields.get("kind", ""), fields.get("text", "")))
+        await carry_out(self._view(request), request)
         return web.Response(status=202)
-
-    def _describe(self) -> Payload:
-        return {"ward": self._overview, "may_change": may_change()}
 
     def _view(self, request: web.Request) -> BedView:
         view = self._views.get(request.query.get("bed", next(iter(self._views), "")))
         if view is None:
             raise web.HTTPNotFound(text="There is no such bed.")
         return view
+
+    def _describe(self) -> Payload:
+        return {"ward": self._overview, **rights()}
+
+
+async def _handover_row(view: BedView) -> Payload:
+    await asyncio.sleep(0)  # A large ward's sheet must not hold up its messages.
+    figures, stay = await current_figures(view), view.stay
+    journal = stay.journal()
+    return {
+        "about": view.describe(),
+        "present": view.present(),
+        "totals": figures,
+        "strip": stay.timeline().stages or stay.recording.decisions.encode(0, DEPTH_STRIDE),
+        "markers": [row for row in journal if row["event"] == "marker"],
+        "incidents": [row for row in journal if row["event"] != "marker"],
+    }

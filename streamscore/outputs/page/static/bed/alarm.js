@@ -1,7 +1,8 @@
 // The wake window, and the alarm when it rings.
 
-import { act } from "../shared/controls.js";
+import { act } from "../shared/actions.js";
 import { byId, setText } from "../shared/dom.js";
+import { isReachable } from "../shared/reading.js";
 import { playOnce } from "../shared/sound.js";
 import { duration } from "../shared/words.js";
 
@@ -14,37 +15,46 @@ const chosen = () => `${byId("opens").value}-${byId("deadline").value}`;
 export class Alarm {
   wakeWindow = null;
   deadlineS = null;
-  ringsUntilS = 0;
-  dismissed = false;
+  // The ring that is due: `id` is the bed's name for it, or null while this page rings by itself.
+  ring = null;
+  // The last ring that was stopped on this page. The next is another, and sounds.
+  stopped = null;
   screenLock = null;
 
   constructor(onChange) {
     byId("alarm").onsubmit = (event) => {
       event.preventDefault();
-      act(this.bed, "wake_window", chosen());
+      act(this.about, "wake_window", chosen());
     };
     byId("alarm").oninput = onChange;
     setInterval(() => this.alone && onChange(), 1000);
-    byId("alarm-off").onclick = () => act(this.bed, "wake_window", "off");
+    byId("alarm-off").onclick = () => act(this.about, "wake_window", "off");
     byId("alarm-try").onclick = () => playOnce("wake");
     byId("alarm-stop").onclick = () => byId("ringing").close();
-    // This browser falls quiet at once, also for a viewer, and whether or not streamscore answers.
     byId("ringing").onclose = () => {
-      if (!this.ringing) return;
-      this.dismissed = true;
+      if (!this.ringing || byId("ringing").open) return;
+      this.stop();
       onChange();
-      if (this.mayWork && !this.alone) act(this.bed, "stop_alarm");
     };
+    // Safari grants the lock only during a tap.
+    addEventListener("click", () => this.keepScreenOn(true), { capture: true });
+  }
+
+  // This browser falls quiet at once, also for a viewer, and whether or not streamscore answers.
+  stop() {
+    this.stopped = this.ring;
+    if (this.mayWork && this.ring.id) act(this.about, "stop_alarm", this.ring.id);
   }
 
   show(about, present, mayWork) {
-    const known = !["disconnected", "offline"].includes(present.state);
+    // A bed that is starting may not have read its alarm yet.
+    const known = isReachable(present) && (present.state !== "preparing" || !this.wakeWindow || "wake_window" in present);
     const nowS = Date.now() / 1000;
+    if (about.stay !== this.about?.stay) this.wakeWindow = this.deadlineS = this.ring = this.stopped = null;
+    Object.assign(this, { about, mayWork, alone: !known });
     if (known) this.follow(present, nowS);
     else this.keepDeadline(nowS);
-    const due = nowS < this.ringsUntilS;
-    this.dismissed &&= due;
-    Object.assign(this, { bed: about.bed, mayWork, alone: !known, ringing: due && !this.dismissed });
+    this.ringing = this.ring !== null && this.ring !== this.stopped && nowS < this.ring.untilS;
     if (this.ringing && !byId("ringing").open) byId("ringing").showModal();
     if (!this.ringing) byId("ringing").close();
 
@@ -60,15 +70,20 @@ export class Alarm {
     this.keepScreenOn();
   }
 
-  follow({ wake_window: wakeWindow = null, alarm_s: deadlineS = null, alarm_ringing }, nowS) {
+  follow({ wake_window: wakeWindow = null, alarm_s: deadlineS = null, alarm_ringing: id = null }, nowS) {
     if (wakeWindow && wakeWindow !== this.wakeWindow) [byId("opens").value, byId("deadline").value] = wakeWindow.split("-");
-    Object.assign(this, { wakeWindow, deadlineS, ringsUntilS: alarm_ringing ? nowS + RINGS_FOR_S : 0 });
+    // streamscore has come back, and rings late for the deadline that was already stopped here.
+    const isOwed = this.stopped?.id === null && wakeWindow === this.stopped.wakeWindow && nowS < this.stopped.deadlineS + RINGS_UP_TO_LATE_S;
+    this.ring = id && (id === this.stopped?.id ? this.stopped : { id, untilS: nowS + RINGS_FOR_S });
+    if (id && isOwed) this.stop();
+    Object.assign(this, { wakeWindow, deadlineS: id || (isOwed && deadlineS <= nowS) ? null : deadlineS });
   }
 
   // The sleeper must be woken also when the network or streamscore is down, so the page rings by its own clock.
   keepDeadline(nowS) {
-    if (!this.deadlineS || nowS < this.deadlineS) return;
-    if (nowS < this.deadlineS + RINGS_UP_TO_LATE_S) this.ringsUntilS = nowS + RINGS_FOR_S;
+    const { wakeWindow, deadlineS } = this;
+    if (!deadlineS || nowS < deadlineS) return;
+    if (nowS < deadlineS + RINGS_UP_TO_LATE_S) this.ring = { id: null, wakeWindow, deadlineS, untilS: nowS + RINGS_FOR_S };
     this.deadlineS = null;
   }
 
@@ -83,12 +98,14 @@ export class Alarm {
   }
 
   // A locked phone stops its pages. Browsers offer this only on localhost and over HTTPS.
-  keepScreenOn() {
-    const wanted = this.wakeWindow !== null && !document.hidden;
-    if (wanted) this.screenLock ??= navigator.wakeLock?.request("screen").catch(() => null);
-    else {
+  keepScreenOn(isTap = false) {
+    if (this.wakeWindow === null || document.hidden) {
       this.screenLock?.then((lock) => lock?.release());
-      this.screenLock = null;
+      [this.screenLock, this.isRefused] = [null, false];
+    } else if (!this.screenLock || (isTap && this.isRefused)) {
+      const refused = () => void (this.isRefused = true);
+      this.isRefused = false;
+      this.screenLock = navigator.wakeLock?.request("screen").then((lock) => Object.assign(lock, { onrelease: refused }), refused);
     }
   }
 }

@@ -1,16 +1,18 @@
 // One bed's page.
 
-import { clockOf, TimeAxis, timeLabels } from "../charts/chart.js";
+import { TimeAxis, timeLabels } from "../charts/chart.js";
 import { Series } from "../charts/series.js";
 import { timelineCharts } from "../charts/timeline.js";
 import { Trace } from "../charts/trace.js";
+import { forgetOtherStays } from "../shared/actions.js";
 import { alertChips, Controls, mayWork, viewOnly } from "../shared/controls.js";
 import { address, byId, element, percent, setChildren, setText } from "../shared/dom.js";
-import { follow, forgetToken } from "../shared/feed.js";
+import { follow } from "../shared/feed.js";
 import { offerDimming } from "../shared/look.js";
-import { DISCONNECTED, DOUBTFUL_QUALITY, LOW_BATTERY, mostUrgent, readingOf } from "../shared/reading.js";
+import { DOUBTFUL_QUALITY, LOW_BATTERY, mostUrgent, readingOf, unheard } from "../shared/reading.js";
+import { forgetToken } from "../shared/session.js";
 import { keepPlaying, SoundNotice, SoundSwitch } from "../shared/sound.js";
-import { byName, countdown, eventWords, NO_VALUE, sentence } from "../shared/words.js";
+import { byName, countdown, eventWords, momentWords, NO_VALUE, sentence } from "../shared/words.js";
 import { Alarm } from "./alarm.js";
 import { depthFigures, sleepFigures } from "./figures.js";
 import { fitting } from "./head.js";
@@ -26,8 +28,11 @@ const [trace, controls, soundNotice] = [new Trace(), new Controls(), new SoundNo
 const [alarm, soundSwitch] = [new Alarm(showPresent), new SoundSwitch(showPresent)];
 
 function update({ reset, decisions, spectrogram, ...parts }, fresh) {
+  // A bed that is starting again does not know its stay yet, which is no new patient.
+  if (parts.about) parts.about.stay ??= bed.about.stay;
   Object.assign(bed, reset ? blank() : {}, parts, { fresh });
-  if (decisions) bed.decisions.merge(decisions);
+  // A night's stages come whole, and an anesthetic's seconds as they are added.
+  if (decisions) bed.decisions = (bed.about.mode === "sleep" ? new Series() : bed.decisions).merge(decisions);
   if (spectrogram) bed.spectra.merge(spectrogram);
   if (parts.about) showAbout();
   showPresent();
@@ -37,10 +42,12 @@ function update({ reset, decisions, spectrogram, ...parts }, fresh) {
 
 function showAbout() {
   const { about, site } = bed;
+  forgetOtherStays(about);
   Object.assign(document.body.dataset, { mode: about.mode, site: site.ward ? "ward" : "bed" });
   setText(byId("name"), about.bed);
   setText(byId("source"), [about.lead, about.model].filter(Boolean).join(" · "));
   byId("simulated").hidden = !about.simulated;
+  byId("replay").hidden = !about.replay || about.simulated;
   byId("view-only").hidden = !viewOnly(site, about);
   byId("ward").hidden = !site.ward;
   byId("nights").hidden = !about.has_history;
@@ -54,15 +61,17 @@ function showAbout() {
 
 function showPresent() {
   const { about, site, fresh } = bed;
-  const [present, fit] = fresh ? [bed.present, bed.fit] : [DISCONNECTED, null];
+  const [present, fit] = fresh ? [bed.present, bed.fit] : [unheard(bed.present), null];
   const reading = readingOf(about, present, fit);
   document.body.dataset.state = present.state;
-  const since = about.started_s === null ? "" : clockOf(about, 0);
-  setText(byId("since"), since && `${present.state === "standby" ? "Last recording from" : "Since"} ${since}`);
+  const isPast = about.has_signal && !about.is_recording;
+  const fromS = about.started_s + Math.min(0, bed.decisions.start * bed.decisions.stepS);
+  const since = about.started_s === null ? "" : momentWords(fromS, isPast ? Date.now() / 1000 : fromS);
+  setText(byId("since"), since && `${isPast ? "Last recording from" : "Since"} ${since}`);
   showReading(reading, present);
   showSignal(reading, present, fit);
   showBattery(present);
-  setChildren(byId("figures"), about.mode === "sleep" ? sleepFigures(bed.totals, about) : depthFigures(present));
+  setChildren(byId("figures"), about.mode === "sleep" ? sleepFigures(bed.totals, about, isPast) : depthFigures(present));
   controls.show(bed, present);
   alarm.show(about, present, mayWork(site, about));
   sound(mostUrgent([reading.sound, showOtherBeds(fresh ? bed.elsewhere : {})]));
@@ -134,7 +143,7 @@ function showBattery({ battery }) {
 function timeAxis() {
   const { decisions, spectra, markers, about } = bed;
   const firstS = (about.has_signal ? decisions.start : decisions.firstKnown()) * decisions.stepS;
-  const endS = Math.max(decisions.end * decisions.stepS, spectra.end * spectra.stepS, markers.at(-1)?.time_s ?? 0);
+  const endS = Math.max(decisions.end * decisions.stepS, spectra.end * spectra.stepS, (about.is_recording && markers.at(-1)?.time_s) || 0);
   const spanS = Number(document.querySelector("[name=span]:checked").value);
   const growthS = GROWTH_S[about.mode];
   const fromS = spanS ? Math.max(firstS, endS - spanS) : firstS;
@@ -147,10 +156,10 @@ function showHistory() {
   const markers = bed.markers.filter(({ time_s }) => time_s !== null);
   byId("history").hidden = about.has_signal && about.started_s === null;
   const axis = timeAxis();
-  const history = { mode: about.mode, limits: about.limits, decisions, markers, spectra: about.has_signal ? bed.spectra : null };
+  const history = { mode: about.mode, limits: about.limits, decisions, markers, spectra: about.has_signal && (about.is_recording || bed.spectra.end) ? bed.spectra : null };
   byId("charts").replaceChildren(...timelineCharts(history, axis), timeLabels(axis));
   const entry = (event) =>
-    element("li", "", event.time_s === null ? null : element("time", "", axis.label(event.clock_s)), element("bdi", "", eventWords(event)));
+    element("li", "", event.at_s === null ? null : element("time", "", momentWords(event.at_s)), element("bdi", "", eventWords(event)));
   byId("events").replaceChildren(...bed.events.map(entry).reverse());
 }
 

@@ -8,11 +8,11 @@ const figure = (label, value, mark = null) =>
   element("div", "figure", element("dt", "", mark, label), element("dd", "", value));
 
 // A bed that was joined in mid-night, or has run for days, has totals from `totals.from_s` on.
-export function sleepFigures(totals, about) {
+export function sleepFigures(totals, about, isPast) {
   if (!totals) return [];
   const stages = STAGES.filter(({ name }) => name !== "S" && name in totals.stage_min);
   return [
-    figure(totals.from_s ? `Sleep since ${clockOf(about, totals.from_s)}` : "Asleep so far", duration(totals.total_sleep_min)),
+    figure(totals.from_s ? `Sleep since ${clockOf(about, totals.from_s)}` : isPast ? "Slept" : "Asleep so far", duration(totals.total_sleep_min)),
     figure("Fell asleep after", duration(totals.from_s ? null : totals.sleep_latency_min)),
     figure("Awakenings", String(totals.awakenings)),
     ...stages.map(({ name, label }) => figure(label, duration(totals.stage_min[name]), element("i", `stage-${name}`))),

@@ -14,7 +14,7 @@ export class Series {
 
   // Replaces the rows from the patch's start on, and forgets those that the server forgot.
   merge({ step_s, width, first, start, rows }) {
-    const keepFrom = start > this.end ? start : Math.min(start, Math.max(first, this.start));
+    const keepFrom = start > this.end || !this.bytes.length ? start : Math.min(start, Math.max(first, this.start));
     const kept = this.bytes.subarray((keepFrom - this.start) * width, (start - this.start) * width);
     const added = decodeBytes(rows);
     const bytes = new Uint8Array(kept.length + added.length);

@@ -1,33 +1,37 @@
 // The past nights of one bed.
 
 import { key, TimeAxis, timeLabels } from "../charts/chart.js";
-import { address, byId, element, setText } from "../shared/dom.js";
-import { fetchJson, forgetToken } from "../shared/feed.js";
+import { act, bedAddress, forgetOtherStays, ignoreDoubleTaps } from "../shared/actions.js";
+import { address, button, byId, element, setText } from "../shared/dom.js";
 import { offerDimming } from "../shared/look.js";
+import { fetchJson, forgetToken, isSignedOut, offerSignOut } from "../shared/session.js";
 import { counted, STAGES } from "../shared/words.js";
 import { averages } from "./averages.js";
 import { daysSince, longDate, monthOf } from "./calendar.js";
+import { Corrections } from "./corrections.js";
 import { inWords, nightChart, nightRow, spanOf } from "./night.js";
 
 const FIRST_ROWS = 31;
 const MORE_ROWS = 180;
 const RENEW_MS = 300000;
+const CHECK_STAY_MS = 2000;
 const HOUR_S = 3600;
 const LEFT_OUT = { poor_coverage: "with a poor signal", short: "too short", in_progress: "not yet over" };
 
 const bed = new URLSearchParams(location.search).get("bed");
-let [listing, rows] = [null, FIRST_ROWS];
+const corrections = new Corrections(offerUndo);
+let [listing, rows, renewals, shownWidth] = [null, FIRST_ROWS, 0, innerWidth];
 
-// A broken night has several parts. A nap comes first only where there is nothing else.
+// A date may have several nights. A nap comes first only where there is nothing else.
 function showLatest() {
   const { nights, now } = listing;
   const latest = nights.find(({ nap }) => !nap) ?? nights[0];
   const parts = latest.nap ? [latest] : nights.filter(({ date, nap }) => date === latest.date && !nap).reverse();
-  const recent = daysSince(latest.date, now) <= 1;
+  const recent = [0, 1].includes(daysSince(latest.date, now));
   const title = latest.in_progress ? "So far" : latest.nap ? "Latest nap" : recent ? "Last night" : "Latest night";
   const aside = [longDate(latest.date), parts.length > 1 && `in ${parts.length} parts`].filter(Boolean).join(", ");
   const widthPx = Math.min(byId("latest").clientWidth, 560);
-  const part = (night) => element("div", "part", inWords(bed, night), nightChart(night, widthPx));
+  const part = (night) => element("div", "part", inWords(bed, night, corrections), nightChart(night, widthPx));
   byId("latest").replaceChildren(element("div", "top", element("h2", "", title), element("span", "aside", aside)), ...parts.map(part));
 }
 
@@ -50,10 +54,11 @@ function showNights() {
   const [fromS, toS] = [Math.floor(Math.min(...spans) / HOUR_S), Math.ceil(Math.max(...spans) / HOUR_S)].map((hour) => hour * HOUR_S);
   const axis = new TimeAxis({ fromS, toS, startedS: 0, utcOffsetS: 0, widthPx: Math.min(byId("nights").clientWidth * 1.2, 700) });
   const months = new Map();
+  const opened = [...document.querySelectorAll(".night[open]")].map(({ dataset }) => dataset.night);
   for (const night of shown) {
     const month = monthOf(night.date);
     if (!months.has(month)) months.set(month, element("section", "", element("h3", "", month), timeLabels(axis)));
-    months.get(month).append(nightRow(bed, night, axis));
+    months.get(month).append(Object.assign(nightRow(bed, night, axis, corrections), { open: opened.includes(night.id) }));
   }
   byId("nights").replaceChildren(...months.values());
   const seen = STAGES.filter(({ letter }) => shown.some(({ hypnogram }) => hypnogram.includes(letter)));
@@ -63,21 +68,52 @@ function showNights() {
 }
 
 async function renew() {
-  const fresh = await fetchJson(address("history/nights", { bed })).catch(() => null);
-  setText(byId("warning"), fresh ? "" : "streamscore does not answer, so newer nights may be missing here.");
+  const asked = ++renewals;
+  const fresh = await fetchJson(address("history/nights", { bed }));
+  if (asked !== renewals) return;
+  setText(byId("warning"), fresh || isSignedOut() ? "" : "streamscore does not answer, so newer nights may be missing here.");
   byId("empty").hidden = !fresh || fresh.nights.length > 0;
   if (!fresh) return;
-  const unchanged = JSON.stringify(fresh.nights) === JSON.stringify(listing?.nights);
-  listing = fresh;
+  const unchanged = JSON.stringify({ ...fresh, now: fresh.now.slice(0, 10) }) === JSON.stringify({ ...listing, now: listing?.now.slice(0, 10) });
+  if (fresh.stay !== listing?.stay) byId("changed").replaceChildren();
+  listing = corrections.listing = fresh;
+  if (!unchanged) show();
+}
+
+function show() {
+  const { nights, removed } = listing;
+  forgetOtherStays(listing);
+  offerSignOut(listing.site);
   setText(byId("name"), listing.bed);
   setText(byId("empty"), "No night has been recorded yet. Tomorrow morning it will be here.");
-  byId("simulated").hidden = !listing.nights.some(({ simulated }) => simulated);
-  document.querySelector("main").hidden = !listing.nights.length;
-  if (!listing.nights.length) return;
+  byId("simulated").hidden = !nights.some(({ simulated }) => simulated);
+  byId("replayed").hidden = !nights.some(({ replay, simulated }) => replay && !simulated);
+  byId("removed").hidden = !removed.length;
+  byId("removed").replaceChildren(element("summary", "", `Removed nights (${removed.length})`), ...corrections.removedNights());
+  document.querySelector("main").hidden = !nights.length;
+  if (!nights.length) return ["latest", "figures", "nights"].forEach((id) => byId(id).replaceChildren());
+  const wasCorrecting = byId("latest").querySelector(".corrections[open]");
   showLatest();
-  if (unchanged) return;
+  if (wasCorrecting) byId("latest").querySelector(".corrections")?.toggleAttribute("open", true);
   showTrends();
   showNights();
+}
+
+function offerUndo(words, entry) {
+  const undo = async () => {
+    if (!(await act(listing, "withdraw", entry.id))) return;
+    byId("changed").replaceChildren();
+    renew();
+  };
+  byId("changed").replaceChildren(element("bdi", "", words), button("Undo", undo));
+  renew();
+}
+
+// The last patient's nights must not stay on a page that is open.
+async function checkStay() {
+  const now = listing && !document.hidden && (await fetchJson(bedAddress(listing.bed)));
+  if (now && now.stay !== listing.stay) await renew();
+  setTimeout(checkStay, CHECK_STAY_MS);
 }
 
 forgetToken();
@@ -89,6 +125,12 @@ byId("earlier").onclick = () => {
   showNights();
 };
 document.addEventListener("visibilitychange", () => document.hidden || renew());
-addEventListener("resize", () => listing?.nights.length && showLatest());
+// A phone's keyboard changes only the height, and must not clear the note that is being typed.
+addEventListener("resize", () => {
+  if (listing?.nights.length && shownWidth !== innerWidth) showLatest();
+  shownWidth = innerWidth;
+});
+addEventListener("signed-in", renew);
+ignoreDoubleTaps(document.body);
 setInterval(() => document.hidden || renew(), RENEW_MS);
-renew();
+renew().then(checkStay);

@@ -4,12 +4,21 @@ import { box, drawing, TimeAxis, timeLabels } from "../charts/chart.js";
 import { hypnogram } from "../charts/hypnogram.js";
 import { Series } from "../charts/series.js";
 import { address, element, link, percent, styled } from "../shared/dom.js";
-import { duration, NO_VALUE, STAGES } from "../shared/words.js";
+import { duration, NO_VALUE, sentence, STAGES } from "../shared/words.js";
 import { clockTime, secondsInto, shortDate, timeOf } from "./calendar.js";
+import { wallS } from "./corrections.js";
 
 const EPOCH_S = 30;
 const NOTABLE_MIN = 5;
 const TIMES = { 1: "once", 2: "twice" };
+const RANGES = [
+  ["sleep_efficiency_percent", "Asleep for", (percent) => `${percent.toFixed(0)}%`],
+  ["sleep_latency_min", "Fell asleep after", duration],
+  ["wake_after_sleep_onset_min", "Awake after that", duration],
+  ["awakenings", "Awakenings", (count) => count.toFixed(0)],
+  ["deep_sleep_min", "Deep sleep", duration],
+  ["rem_min", "REM sleep", duration],
+];
 
 const spoken = (minutes) => (minutes < 60 ? duration(minutes) : `${duration(minutes)} min`);
 const anyScored = (night) => night.coverage_percent > 0;
@@ -23,11 +32,18 @@ function headline({ total_sleep_min, poor_coverage, in_progress }) {
 
 // The figures count from lights off to lights on, where those were noted.
 function timeInBed(night) {
-  const [fromS, toS] = spanOf(night);
-  const recordedS = night.hypnogram.length * EPOCH_S;
-  const bounds = [fromS + (night.lights_off_s ?? 0), toS - recordedS + (night.lights_on_s ?? recordedS)];
-  const [from, to] = bounds.map((seconds) => clockTime(Math.floor(seconds / 60)));
+  const lengthS = night.hypnogram.length * EPOCH_S;
+  const [from, to] = [night.lights_off_s ?? 0, night.lights_on_s ?? lengthS].map((seconds) => clockTime(Math.floor((wallS(night, seconds) + 0.001) / 60)));
   return `In bed from ${from}${night.lights_off_s == null ? "" : " (lights off)"} to ${to}${night.lights_on_s == null ? "" : " (lights on)"}`;
+}
+
+// One range stands by the headline, and the others are a tap away.
+function ranges({ margins, poor_coverage, in_progress, total_sleep_min }) {
+  if (!margins?.total_sleep_min || poor_coverage || in_progress || !total_sleep_min) return null;
+  const span = (key, words) => margins[key].map(words).join(" to ");
+  const rows = RANGES.filter(([key]) => margins[key]).map(([key, title, words]) => element("p", "", element("span", "", title), element("span", "", span(key, words))));
+  const basis = "The ranges held the scorers' value on 9 of 10 nights of clinical signal. On a headband the error may be larger.";
+  return element("details", "more ranges", element("summary", "", `Likely ${span("total_sleep_min", duration)}`), ...rows, element("p", "aside", basis));
 }
 
 function story(night) {
@@ -39,6 +55,7 @@ function story(night) {
     `${inBed}, and asleep for ${efficiency.toFixed(0)}% of that time.`,
     `You fell asleep ${latency < 1 ? "at once" : `after ${spoken(latency)}`} and ${woke}.`,
     "N3" in stage_min ? `You had ${spoken(stage_min.N3)} of deep sleep and ${spoken(stage_min.REM)} of REM sleep.` : "",
+    night.break_min ? `Nothing was recorded for ${spoken(night.break_min)} in between.` : "",
     night.sleep_outside_lights_min >= NOTABLE_MIN ? `Another ${spoken(night.sleep_outside_lights_min)} of sleep with the lights on are not counted.` : "",
   ].join(" ");
 }
@@ -59,8 +76,11 @@ function links(bed, { recording, night }) {
   );
 }
 
-export const inWords = (bed, night) =>
-  element("div", "words", element("p", "headline", headline(night)), element("p", "", story(night)), caveat(night), links(bed, night));
+export function inWords(bed, night, corrections) {
+  const words = [element("p", "headline", headline(night)), ranges(night), element("p", "", story(night)), caveat(night)];
+  const notices = night.notes.map((notice) => element("p", "aside", sentence(notice)));
+  return element("div", "words", ...words, ...notices, links(bed, night), corrections.panel(night));
+}
 
 export function nightChart(night, widthPx) {
   const series = new Series().merge({ step_s: EPOCH_S, width: 1, first: 0, start: 0, rows: btoa(night.hypnogram.replaceAll("-", "?")) });
@@ -83,8 +103,8 @@ function bar(night, axis) {
   return styled(element("span", "bar unscorable", stages), { left: percent(left), width: percent(right - left) });
 }
 
-export function nightRow(bed, night, axis) {
-  const tags = [night.nap && "nap", night.in_progress && "recording", night.poor_coverage && "poor signal", night.simulated && "simulated"];
+export function nightRow(bed, night, axis, corrections) {
+  const tags = [night.nap && "nap", night.in_progress && "recording", night.poor_coverage && "poor signal", night.simulated ? "simulated" : night.replay && "replay"];
   const lines = axis.ticks().map((at) => styled(element("span", "hour"), { left: percent(axis.share(at)) }));
   const summary = element(
     "summary",
@@ -95,6 +115,7 @@ export function nightRow(bed, night, axis) {
     element("span", "tags", tags.filter(Boolean).join(", ")),
   );
   const row = element("details", `night ${night.poor_coverage ? "poor" : ""}`, summary);
-  row.addEventListener("toggle", () => row.append(inWords(bed, night)), { once: true });
+  row.addEventListener("toggle", () => row.append(inWords(bed, night, corrections)), { once: true });
+  row.dataset.night = night.id;
   return row;
 }

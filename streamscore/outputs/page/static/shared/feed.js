@@ -1,10 +1,12 @@
 // The connection to streamscore, and the judge of whether what it last said still holds.
 
+import { learnServerTime } from "./actions.js";
+import { askToSignIn, isSignedOut, noteSignedIn, offerSignOut } from "./session.js";
+
 const FRESH_MS = 4000;
 const CHECK_MS = 250;
 const RETRY_MS = 1000;
 const GIVE_UP_MS = 15000;
-const SLOWEST_ANSWER_MS = 120000;
 
 // Calls update(frame, fresh) for each frame, and update({}, false) when the last one has grown old.
 export function follow(path, update) {
@@ -25,6 +27,15 @@ export function follow(path, update) {
     socket = null;
     lose();
     setTimeout(connect, RETRY_MS);
+    if (!isSignedOut()) findOutWhy();
+  }
+
+  // A WebSocket does not tell why it was refused.
+  async function findOutWhy() {
+    const response = await fetch("static/shared/icon.svg").catch(() => null);
+    if (response?.status !== 401 || fresh) return;
+    askToSignIn();
+    update({}, false);
   }
 
   function connect() {
@@ -35,7 +46,11 @@ export function follow(path, update) {
       // A frame that was held up on the way is as old as the request for it.
       heardAt = Date.now();
       fresh = since(askedAt) < FRESH_MS;
-      update(JSON.parse(data), fresh);
+      const frame = JSON.parse(data);
+      noteSignedIn();
+      if (frame.site) offerSignOut(frame.site);
+      if (frame.time_s && fresh) learnServerTime(frame.time_s);
+      update(frame, fresh);
       askedAt = Date.now();
       socket.send("next");
     };
@@ -49,17 +64,4 @@ export function follow(path, update) {
   connect();
   setInterval(check, CHECK_MS);
   document.addEventListener("visibilitychange", check);
-}
-
-// The server has turned the token into a cookie, so it need not stay in the address bar.
-export function forgetToken() {
-  const address = new URL(location.href);
-  address.searchParams.delete("token");
-  history.replaceState(null, "", address);
-}
-
-export async function fetchJson(path) {
-  const response = await fetch(path, { signal: AbortSignal.timeout(SLOWEST_ANSWER_MS) });
-  if (!response.ok) throw new Error(`${path}: ${response.status}`);
-  return response.json();
 }

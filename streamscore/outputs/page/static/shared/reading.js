@@ -1,15 +1,17 @@
 // What to say about a bed now: on its page, on its tile and on the handover sheet.
 
 import { clockOf } from "../charts/chart.js";
+import { isSignedOut } from "./session.js";
 import { alertWords, duration, FAULTS, NO_VALUE, STAGES } from "./words.js";
 
-export const DISCONNECTED = { state: "disconnected" };
 export const PRIORITIES = ["low", "medium", "high"];
 export const LOW_BATTERY = 20;
 export const DOUBTFUL_QUALITY = 50;
 
 const ABSENCES = {
   disconnected: ["fault", "No connection", "streamscore does not answer. This page keeps trying."],
+  signed_out: ["fault", "Sign in", "This page shows nothing new until you sign in again."],
+  ended: ["quiet", "Ended", "The run has ended."],
   offline: ["fault", "Offline", "This bed is not being scored."],
   no_signal: ["fault", "No signal", "Check the electrode, the device and its connection."],
   silent: ["fault", "No updates", "Nothing new has arrived from this bed."],
@@ -21,6 +23,11 @@ const ABSENCES = {
   ready: ["quiet", "Ready for the night", "The night begins by itself once the signal has stayed usable for a few minutes."],
 };
 
+// What stands in for a bed's last `present` once the connection is lost. A run that said that it had ended stays ended.
+export const unheard = (last) => (last?.state === "ended" ? last : { state: isSignedOut() ? "signed_out" : "disconnected" });
+
+export const isReachable = ({ state }) => !["disconnected", "signed_out", "offline", "ended"].includes(state);
+
 export const mostUrgent = (priorities) => PRIORITIES.findLast((priority) => priorities.includes(priority)) ?? null;
 
 // The tone is "normal", "quiet", "held", "fault" or "alert". Words always say the same as the tone.
@@ -29,14 +36,14 @@ export function readingOf(about, present, fit = null) {
   const reading = present.state === "current" ? currentReading(about, present, fit) : absentReading(present, fit);
   const alerts = (present.alerts ?? []).map((alert) => ({ ...alert, words: alertWords(alert.name) }));
   const open = alerts.filter(({ acknowledged, recovering }) => !acknowledged && !recovering);
-  const unheard = ["disconnected", "silent"].includes(present.state) ? "low" : null;
+  const lostSound = ["disconnected", "signed_out", "silent"].includes(present.state) ? "low" : null;
   if (reading.tone === "fault" && present.unscored_min) reading.caption += ` for ${duration(present.unscored_min)}`;
   return {
     ...reading,
     ...(open.length ? { tone: "alert" } : {}),
     alerts,
     priority: mostUrgent((open.length ? open : alerts).map(({ priority }) => priority)),
-    sound: mostUrgent(alerts.filter(({ sounding }) => sounding).map(({ priority }) => priority)) ?? unheard,
+    sound: mostUrgent(alerts.filter(({ sounding }) => sounding).map(({ priority }) => priority)) ?? lostSound,
   };
 }
 
@@ -49,6 +56,7 @@ function readiness(fit) {
 function absentReading({ state, problem }, fit) {
   const [tone, caption, advice] = ABSENCES[state === "standby" ? readiness(fit) : state];
   const told = state === "paused" ? null : problem;
+  if (state === "ended") return { value: NO_VALUE, caption: problem.replace(/\.$/, ""), tone, advice: "Nothing more will be scored.", signal: "quiet" };
   return { value: NO_VALUE, caption, tone, advice: told ?? advice, signal: tone === "quiet" ? "quiet" : "poor" };
 }
 

@@ -28,7 +28,20 @@ function context() {
 }
 
 // A browser allows sound only after a tap or a key, and may take that back after a call or a locked screen.
-for (const gesture of ["click", "keydown"]) addEventListener(gesture, () => context().resume(), { capture: true });
+for (const gesture of ["click", "keydown", "touchend"]) addEventListener(gesture, allowSound, { capture: true });
+setInterval(() => audio?.state === "interrupted" && !document.hidden && audio.resume().catch(() => {}), 1000);
+
+// Safari's context can stay "interrupted" for good, whatever is asked of it, so a tap replaces it.
+function allowSound() {
+  if (audio?.state === "interrupted") {
+    const { name } = playing;
+    keepPlaying(null);
+    audio.close().catch(() => {});
+    audio = null;
+    keepPlaying(name);
+  }
+  context().resume();
+}
 
 function synthesise({ everyS, notes }) {
   const buffer = context().createBuffer(1, everyS * RATE_HZ, RATE_HZ);

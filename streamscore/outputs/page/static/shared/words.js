@@ -43,6 +43,8 @@ const EVENTS = new Map([
   ["new_patient", "New patient"],
   ["pause", "Paused"],
   ["resume", "Resumed"],
+  ["withdraw", "Withdrawn"],
+  ["clock_set", "Clock set"],
 ]);
 
 export const NO_VALUE = "–";
@@ -71,6 +73,16 @@ export function duration(minutes) {
   if (minutes == null) return NO_VALUE;
   const whole = Math.floor(minutes);
   return whole < 60 ? `${whole} min` : `${Math.floor(whole / 60)} h ${twoDigits(whole % 60)}`;
+}
+
+const DAY = new Intl.DateTimeFormat("en-GB", { weekday: "short", day: "numeric", month: "short" });
+const RECENT_S = 18 * 3600;
+
+// A Unix time on the browser's clock, with its day if that is not plain from `nearS`.
+export function momentWords(atS, nearS = atS) {
+  const at = new Date(1000 * atS + 1);
+  const time = `${twoDigits(at.getHours())}:${twoDigits(at.getMinutes())}`;
+  return Math.abs(nearS - atS) < RECENT_S ? time : `${DAY.format(at).replace(",", "")} ${time}`;
 }
 
 export const byName = new Intl.Collator(undefined, { numeric: true }).compare;

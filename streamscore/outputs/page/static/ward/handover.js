@@ -2,15 +2,16 @@
 
 import { clockOf, drawing, TimeAxis } from "../charts/chart.js";
 import { Series } from "../charts/series.js";
-import { alertChips, clockOfEvent } from "../shared/controls.js";
+import { alertChips } from "../shared/controls.js";
 import { byId, element, setText } from "../shared/dom.js";
-import { fetchJson, forgetToken } from "../shared/feed.js";
-import { DISCONNECTED, readingOf } from "../shared/reading.js";
-import { byName, counted, duration, eventWords, NO_VALUE, sentence } from "../shared/words.js";
+import { follow } from "../shared/feed.js";
+import { readingOf, unheard } from "../shared/reading.js";
+import { fetchJson, forgetToken, isSignedOut } from "../shared/session.js";
+import { byName, counted, duration, eventWords, momentWords, NO_VALUE, sentence } from "../shared/words.js";
 import { stripPaths } from "./tile.js";
 
 const RENEW_MS = 30000;
-const MOST_INCIDENTS = 8;
+const LISTED = ["pause", "resume", "silence", "alarm"];
 
 const line = (words, className = "") => (words ? element("p", className, words) : null);
 
@@ -43,51 +44,71 @@ function depthSoFar(totals) {
   return [`40 to 60 for ${duration(totals.from_40_to_60_min)} of ${duration(totals.duration_min)}`, details];
 }
 
-function soFar(about, totals, strip) {
-  const series = new Series().merge(strip);
-  if (!series.end) return [line("Nothing scored")];
+function soFar(about, totals, series) {
+  if (!totals || !series.bytes.length) return [line("Nothing scored")];
   const [headline, details] = about.mode === "sleep" ? sleepSoFar(totals) : depthSoFar(totals);
-  const axis = new TimeAxis({ fromS: totals.from_s, toS: series.end * series.stepS });
+  const axis = new TimeAxis({ fromS: totals.from_s || series.start * series.stepS, toS: series.end * series.stepS });
   return [
     line(headline, "strong"),
-    line(sentence(details.filter(Boolean).join(", "))),
+    line(sentence([...details, totals.dropouts && counted(totals.dropouts, "dropout")].filter(Boolean).join(", "))),
     element("div", "plot", drawing(stripPaths(about.mode, series, axis))),
     element("p", "ends", ...[axis.fromS, axis.toS].map((seconds) => element("span", "", clockOf(about, seconds)))),
   ];
 }
 
-// Every note is printed. Of the rest, only the latest.
+// One line for each alert, from its beginning to its end.
+function alertLines(incidents) {
+  const [lines, standing] = [[], new Map()];
+  for (const { event, text, at_s } of incidents) {
+    if (event === "alert_begin" && !standing.has(text)) {
+      standing.set(text, { at_s, words: [eventWords({ event, alert: text })] });
+      lines.push(standing.get(text));
+    }
+    for (const [name, alert] of standing) {
+      if (event === "acknowledge" && [name, ""].includes(text)) alert.words.push(`acknowledged ${momentWords(at_s, alert.at_s)}`);
+      if (event !== "pause" && (event !== "alert_end" || text !== name)) continue;
+      alert.words.push(`until ${momentWords(at_s, alert.at_s)}`);
+      standing.delete(name);
+    }
+  }
+  return lines.map(({ at_s, words }) => ({ at_s, words: words.join(", ") }));
+}
+
+// Every note and alert of the stay. Dropouts are only counted, beside the figures.
 function logOf(about, markers, incidents) {
-  const entries = [...markers, ...incidents.slice(-MOST_INCIDENTS)];
-  const momentS = ({ at_s, clock_s }) => at_s ?? about.started_s + clock_s;
-  const entry = (event) =>
-    element("p", event.event === "marker" ? "strong" : "", element("time", "", clockOfEvent(about, event)), element("bdi", "", eventWords(event)));
-  return [
-    line(incidents.length > MOST_INCIDENTS && `${counted(incidents.length - MOST_INCIDENTS, "earlier event")} not listed`, "aside"),
-    ...entries.sort((one, other) => momentS(one) - momentS(other)).map(entry),
-  ];
+  const others = [...markers, ...incidents.filter(({ event }) => LISTED.includes(event))];
+  const lines = [...others.map((each) => ({ ...each, words: eventWords(each) })), ...alertLines(incidents)];
+  const nowS = about.replay || about.simulated ? lines.at(-1)?.at_s : sheet.time_s;
+  const entry = ({ event, at_s, words }) =>
+    element("p", event === "marker" ? "strong" : "", element("time", "", momentWords(at_s, nowS)), element("bdi", "", words));
+  return lines.sort((one, other) => one.at_s - other.at_s).map(entry);
 }
 
 function row({ about, present, totals, strip, markers, incidents }) {
-  const since = about.started_s !== null && `since ${new Date(1000 * about.started_s).toLocaleDateString("en-GB", { weekday: "short" })} ${clockOf(about, 0)}`;
-  const name = element("th", "", element("bdi", "", about.bed), line(since, "aside"), line(about.simulated && "simulated", "aside"));
-  const cells = [stateOf(about, present), soFar(about, totals, strip), logOf(about, markers, incidents)];
+  const series = new Series().merge(strip);
+  const fromS = about.started_s + Math.min(0, series.start * series.stepS);
+  const since = about.started_s !== null && `since ${momentWords(fromS, 0)}`;
+  const mark = about.simulated ? "simulated" : about.replay && "replay";
+  const name = element("th", "", element("bdi", "", about.bed), line(since, "aside"), line(mark, "aside"));
+  const cells = [stateOf(about, present), soFar(about, totals, series), logOf(about, markers, incidents)];
   return element("tr", "", name, ...cells.map((parts) => element("td", "", ...parts)));
 }
 
-let sheet = null;
+let [sheet, renewals] = [null, 0];
 
 async function renew() {
-  const fresh = await fetchJson("handover/beds").catch(() => null);
+  const asked = ++renewals;
+  const fresh = await fetchJson("handover/beds");
+  if (asked !== renewals) return;
   sheet = fresh ?? sheet;
-  setText(byId("warning"), fresh ? "" : "streamscore does not answer, so this sheet is not up to date.");
+  setText(byId("warning"), fresh ? "" : `${isSignedOut() ? "This browser is signed out" : "streamscore does not answer"}, so this sheet is not up to date.`);
   if (!sheet) return;
   const at = new Date(1000 * sheet.time_s);
   const time = at.toLocaleTimeString("en-GB", { timeStyle: "short" });
   setText(byId("stamp"), `${at.toLocaleDateString("en-GB", { dateStyle: "full" })}, ${time} · ${counted(sheet.beds.length, "bed")}`);
-  setText(byId("moment"), `At ${time}`);
+  setText(byId("moment"), `At ${momentWords(sheet.time_s, 0).replace(/ (?=\S+$)/, ` ${at.getFullYear()}, `)}`);
   const beds = sheet.beds.sort((one, other) => byName(one.about.bed, other.about.bed));
-  byId("beds").replaceChildren(...beds.map((bed) => row(fresh ? bed : { ...bed, present: DISCONNECTED })));
+  byId("beds").replaceChildren(...beds.map((bed) => row(fresh ? bed : { ...bed, present: unheard(bed.present) })));
   byId("dosing").hidden = !beds.some(({ about }) => about.mode === "anesthesia");
 }
 
@@ -95,4 +116,5 @@ forgetToken();
 byId("print").onclick = () => renew().then(() => print());
 document.addEventListener("visibilitychange", () => document.hidden || renew());
 setInterval(renew, RENEW_MS);
-renew();
+// A new patient or a withdrawn note must not wait for the next renewal.
+follow("feed/ward", ({ names, tiles = [] }, fresh) => (!fresh || names || tiles.some(({ about, markers }) => about || markers)) && renew());

@@ -6,8 +6,8 @@ import { Series } from "../charts/series.js";
 import { indexPaths } from "../charts/trend.js";
 import { acknowledge, alertChips, mayWork } from "../shared/controls.js";
 import { address, button, element, link, setChildren, setText } from "../shared/dom.js";
-import { DISCONNECTED, LOW_BATTERY, PRIORITIES, readingOf } from "../shared/reading.js";
-import { countdown, sentence } from "../shared/words.js";
+import { LOW_BATTERY, PRIORITIES, readingOf, unheard } from "../shared/reading.js";
+import { countdown, duration, sentence } from "../shared/words.js";
 
 export const stripPaths = (mode, series, axis) => (mode === "sleep" ? hypnogramPlot(series, axis).paths : indexPaths(series, axis));
 
@@ -15,19 +15,19 @@ export class Tile {
   markers = [];
 
   constructor(name, onWork) {
-    const parts = ["mark", "value", "sure", "caption", "alerts", "plot", "warning"];
+    const parts = ["mark", "value", "sure", "caption", "alerts", "plot", "slept", "warning"];
     this.parts = Object.fromEntries(parts.map((part) => [part, element("span", part)]));
-    const { mark, value, sure, caption, alerts, plot, warning } = this.parts;
+    const { mark, value, sure, caption, alerts, plot, slept, warning } = this.parts;
     const title = link(element("bdi", "", name), address("./", { bed: name }), "name");
     this.work = Object.assign(button("⋯", () => onWork(name), "work"), { ariaLabel: `Actions for ${name}` });
-    this.acknowledge = button("Acknowledge", () => acknowledge(name, this.shown), "primary");
+    this.acknowledge = button("Acknowledge", () => acknowledge(this.about, this.shown), "primary");
     const reading = element("span", "reading", value, element("span", "beside", mark, sure));
     const heading = element("span", "heading", title, this.work);
-    this.node = element("div", "", heading, reading, caption, plot, alerts, warning, this.acknowledge);
+    this.node = element("div", "", heading, reading, caption, plot, slept, alerts, warning, this.acknowledge);
   }
 
   show(site, fresh) {
-    const present = (this.shown = fresh ? this.present : DISCONNECTED);
+    const present = (this.shown = fresh ? this.present : unheard(this.present));
     this.reading = readingOf(this.about, present);
     const { value, caption, tone, priority, stage, confidence, held, alerts, signal, advice, remark, lasting } = this.reading;
     const { parts, node } = this;
@@ -37,7 +37,7 @@ export class Tile {
     else delete node.dataset.priority;
     node.title = [this.about.bed, caption, signal !== "good" && advice, remark, present.warning].filter(Boolean).join("\n");
     const marks = [
-      this.about.simulated && "simulated",
+      this.about.simulated ? "simulated" : this.about.replay && "replay",
       present.suppressed && "suppressed now",
       present.muscle_warning && "muscle activity",
       signal === "fair" && "check signal",
@@ -50,6 +50,8 @@ export class Tile {
     parts.value.classList.toggle("held", held === true);
     setText(parts.sure, confidence == null ? "" : `${Math.round(100 * confidence)}% confidence`);
     setText(parts.caption, sentence(lasting) ?? caption);
+    const slept = this.totals && !this.totals.from_s && `Slept ${duration(this.totals.total_sleep_min)}`;
+    setText(parts.slept, [slept, this.markers.at(-1)?.text].filter(Boolean).join(" · "));
     setChildren(parts.alerts, alertChips(alerts));
     setText(parts.warning, present.alarm_ringing ? "The wake alarm is ringing" : present.warning);
     this.work.hidden = !mayWork(site, this.about);

@@ -1,10 +1,12 @@
 // The overview: a tile for each bed, all fed by one connection.
 
+import { forgetOtherStays } from "../shared/actions.js";
 import { alertChips, Controls, viewOnly } from "../shared/controls.js";
 import { byId, element, setChildren, setText } from "../shared/dom.js";
-import { follow, forgetToken } from "../shared/feed.js";
+import { follow } from "../shared/feed.js";
 import { keepSwitch, offerDimming } from "../shared/look.js";
 import { mostUrgent } from "../shared/reading.js";
+import { forgetToken, isSignedOut } from "../shared/session.js";
 import { keepPlaying, SoundNotice, SoundSwitch } from "../shared/sound.js";
 import { byName, counted, NO_VALUE } from "../shared/words.js";
 import { Tile } from "./tile.js";
@@ -24,11 +26,14 @@ function update({ names, site = ward.site, tiles: changes = [] }, fresh) {
     byId("empty").hidden = names.length > 0;
   }
   for (const change of changes) {
-    const tile = Object.assign(ward.tiles.get(change.name), change);
-    if (change.about || change.present) tile.show(site, fresh);
+    const tile = ward.tiles.get(change.name);
+    // A bed that is starting again does not know its stay yet, which is no new patient.
+    if (change.about) change.about.stay ??= tile.about?.stay;
+    Object.assign(tile, change).show(site, fresh);
+    forgetOtherStays(tile.about);
     if (change.strip) tile.showStrip();
   }
-  if (fresh !== ward.fresh) ward.tiles.forEach((tile) => tile.show(site, fresh));
+  if (fresh !== ward.fresh || !fresh) ward.tiles.forEach((tile) => tile.show(site, fresh));
   Object.assign(ward, { site, fresh });
   if (names || performance.now() - ward.touchedAt > STILL_MS) arrange();
   summarise();
@@ -48,7 +53,8 @@ function summarise() {
   const all = [...ward.tiles.values()];
   const troubled = all.filter((tile) => tile.urgency).length;
   const attention = troubled ? `${troubled} ${troubled === 1 ? "needs" : "need"} attention` : "";
-  const warning = ward.fresh ? attention : "No connection to streamscore";
+  const hasEnded = all.length > 0 && all.every(({ shown }) => shown.state === "ended");
+  const warning = ward.fresh || hasEnded ? attention : isSignedOut() ? "Sign in again" : "No connection to streamscore";
   document.body.dataset.state = ward.fresh ? "current" : "disconnected";
   setText(byId("count"), counted(all.length, "bed"));
   setText(byId("attention"), warning);

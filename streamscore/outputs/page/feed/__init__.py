@@ -1,1 +1,0 @@
-"""What is pushed to a browser, and how."""

@@ -1,1 +1,0 @@
-"""What a bed shows of this moment."""
