@@ -15,7 +15,7 @@ def test_metrics_have_the_battery_of_those_who_tell_it_and_each_workers_cost():
             for bed, charge in charges.items()
         ]
 
-    page = asyncio.run(health_routes(reports, lambda: {1: os.getpid()})["/metrics"](None))
+    page = asyncio.run(health_routes(reports, lambda: {1: os.getpid()}, {})["/metrics"](None))
     families = {family.name: family.samples for family in text_string_to_metric_families(page.body.decode())}
     assert [(each.labels, each.value) for each in families["streamscore_battery_percent"]] == [
         ({"bed": "muse"}, 64)

@@ -3,16 +3,28 @@
 import asyncio
 import threading
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
 from streamscore.acquisition.simulator._signal import simulate
 from streamscore.analysis._stored_nights import store_summary
+from streamscore.core._actions import new_id
+from streamscore.core._entries import Entry
 from streamscore.core._lead import Chunk, Derivation, Electrodes, Lead
 from streamscore.live.home._demo_nights import write_night
+from streamscore.outputs._updates import (
+    BedState,
+    EntryAdded,
+    Published,
+    RecordingBegan,
+    SignalArrived,
+    StatusChanged,
+    StayRead,
+)
 from streamscore.outputs.page._bed_view import BedView
 from streamscore.outputs.page._server import serve_display
+from streamscore.storage._recording import RecordingHeader
 
 RATE_HZ = 256
 STARTED_AT = datetime(2026, 12, 21, 22, 30, tzinfo=UTC)
@@ -27,10 +39,47 @@ MUSE = Lead(
 _COMMON = {"recording": "20261221T223000Z", "time": None, "quality": "ok", "model": "test", "note": None}
 
 
+class FedView(BedView):
+    """A view with a short way to give it each update."""
+
+    def publish(self, topic, payload, *, current=True):
+        self.take(Published(topic, payload, current=current))
+
+    def set_status(self, status, problem=None):
+        self.take(StatusChanged(status, problem))
+
+    def set_state(self, changes):
+        self.take(BedState(**{**vars(self.bed_state), **changes}))
+
+    def add_signal(self, chunk):
+        self.take(SignalArrived(chunk))
+
+    def begin(self, lead, recording=_COMMON["recording"]):
+        header = RecordingHeader(
+            bed=self.bed,
+            recording=recording,
+            started_at=STARTED_AT,
+            mode=self.mode,
+            model="test",
+            auxiliary=(),
+            **{key: getattr(lead, key) for key in ("source", "label", "rate_hz", "lowpass_hz", "simulated")},
+            electrodes=lead.electrodes,
+        )
+        self.take(RecordingBegan(header))
+
+    def enter(self, kind, text, time_s, **fields):
+        self.take(EntryAdded(entry(kind, text, time_s, **fields)))
+
+
+def entry(kind, text, time_s, **fields):
+    at = STARTED_AT + timedelta(seconds=time_s)
+    return Entry(**{"id": new_id(), "time": at, **fields}, kind=kind, text=text, bed_time_s=at.timestamp())
+
+
 def begun_view(mode="sleep", *, bed="bed1", label="Fpz-Cz", lead=None, **options):
-    view = BedView(bed, mode=mode, **options)
-    lead = lead or Lead(source="test", label=label, rate_hz=RATE_HZ)
-    view.begin(recording=_COMMON["recording"], started_at=STARTED_AT, lead=lead, model="test")
+    view = FedView(bed, mode=mode, **options)
+    view.take(StayRead("", (), None))
+    view.begin(lead or Lead(source="test", label=label, rate_hz=RATE_HZ))
     view.set_status("online")
     return view
 
@@ -42,7 +91,12 @@ def stopped_clock():
 def worked_view(mode="sleep", *, clock=stopped_clock, **options):
     """A bed whose values never grow old, and the list of the actions that it is given."""
     view, actions = begun_view(mode, clock=clock, **options), []
-    view.on_action = lambda action: actions.append((action.kind, action.text))
+
+    async def carry_out(action):
+        actions.append((action.kind, action.text))
+        return entry(action.kind, action.text, 0, id=action.id)
+
+    view.carry_out = carry_out
     return view, actions
 
 
@@ -97,10 +151,10 @@ def store_night(folder, started_at, stages):
 
 
 @contextmanager
-def served(*beds, views=None, token=None, **options):
+def served(*beds, views=None, token=None, port=0, **options):
     """Serve on a thread. Yield the address, and a function that makes a call on the server's loop."""
     views = {view.bed: view for view in beds} if views is None else views
-    display = serve_display(views, host="127.0.0.1", port=0, token=token, **options)
+    display = serve_display(views, host="127.0.0.1", port=port, token=token, **options)
     loop = asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever)
     thread.start()

@@ -217,6 +217,8 @@ def _read(folder: Path, stay: str, open_recording: RecordingHeader | None) -> _S
     if open_recording:
         return _Stored(earlier=tuple(outlines_before(folder, open_recording)))
     night = latest_night(folder, since=stay)
+    if night and (night["removed_by"] or night["replay"] or night["simulated"] or not night["hypnogram"]):
+        night = next(reversed(list_nights(folder, since=stay)), None)
     return _Stored(night=night and _without_path(night))
 
 

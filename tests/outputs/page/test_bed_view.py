@@ -11,9 +11,11 @@ from support.beds import (
     MUSE,
     RATE_HZ,
     STARTED_AT,
+    FedView,
     alerts,
     begun_view,
     depth,
+    entry,
     event,
     live,
     muse_chunk,
@@ -22,12 +24,10 @@ from support.beds import (
     worked_view,
 )
 
-from streamscore.core._actions import Action
 from streamscore.core._lead import Chunk
-from streamscore.outputs.page._bed_view import BedView
-from streamscore.outputs.page._decisions import read_stages
+from streamscore.outputs._updates import StandingBy, StayRead
+from streamscore.outputs.page._feed import BedFrames, WardFrames
 from streamscore.outputs.page._series import Series
-from streamscore.outputs.page.feed._frames import BedFrames, WardFrames
 
 
 class Clock:
@@ -72,7 +72,7 @@ def test_a_stage_is_withdrawn_when_the_next_is_overdue(clock, speed, due_s):
 
 @pytest.mark.parametrize(("topic", "payload", "due_s"), [("live", live("W"), 10), ("depth", depth(50), 1)])
 def test_a_followed_bed_that_stays_online_but_says_nothing(clock, topic, payload, due_s):
-    view = BedView("far", mode="sleep", clock=clock)
+    view = FedView("far", mode="sleep", clock=clock)
     view.set_status("online")
     view.publish(topic, payload)
     clock.now_s += due_s + 1
@@ -82,7 +82,7 @@ def test_a_followed_bed_that_stays_online_but_says_nothing(clock, topic, payload
 
 
 def test_a_retained_status_alone_does_not_keep_a_bed_waiting(clock):
-    view = BedView("far", mode="sleep", clock=clock)
+    view = FedView("far", mode="sleep", clock=clock)
     view.set_status("online")
     assert view.present()["state"] == "waiting"
     clock.now_s += 14
@@ -104,23 +104,23 @@ def test_stored_and_delayed_messages_are_history_only():
     night.publish("stage", stage(0, "N2"))
     case.publish("depth", depth(45), current=False)
     assert night.present()["state"] == case.present()["state"] == "waiting"
-    assert night.record.decisions.end == case.record.decisions.end == 1
+    assert night.stay.recording.decisions.end == case.stay.recording.decisions.end == 1
 
 
 def test_the_hypnogram_has_revisions_and_holes():
     view = begun_view()
     for message in (stage(0, "W"), stage(1, None), stage(3, "N2", revised={"epoch": 0, "stage": "N1"})):
         view.publish("stage", message)
-    assert read_stages(view.record.decisions) == ["N1", None, None, "N2"]
+    assert view.stay.timeline().figures["hypnogram"] == "1--2"
 
 
 def test_a_followed_bed_keeps_recordings_apart():
-    view = BedView("far", mode="sleep")
+    view = FedView("far", mode="sleep")
     view.publish("stage", stage(0, "N3", recording="20260101T220000Z"))
     view.publish("live", live("W", recording="20260102T220000Z"))
     view.publish("stage", stage(0, "W", recording="20260102T220000Z"))
     view.publish("stage", stage(1, "N3", recording="20260101T220000Z"))
-    assert read_stages(view.record.decisions) == ["W"]
+    assert view.stay.timeline().figures["hypnogram"] == "W"
 
 
 _JUNK = st.recursive(
@@ -148,7 +148,7 @@ _JUNK = st.recursive(
     )
 )
 def test_nonsense_from_a_broker_still_gives_valid_frames(payload):
-    view = BedView("far", mode="sleep")
+    view = FedView("far", mode="sleep")
     for topic in ("stage", "live", "event", "depth"):
         view.publish(topic, payload)
         for frames in (BedFrames(view), WardFrames({"far": view})):
@@ -170,7 +170,7 @@ def test_the_spectrogram_has_a_sine_at_its_frequency_and_power(mode, bin_hz):
     view.add_signal(
         Chunk(np.concatenate([sine(60) + 5000, np.full(45 * RATE_HZ, np.nan), np.zeros(46 * RATE_HZ)]))
     )
-    series = view.record.spectrogram.series
+    series = view.stay.recording.spectrogram.series
     column = series.rows()[60 // series.step_s - 1]
     assert (column.argmax() + 1) * bin_hz == 10
     assert (10 ** ((column / 3 - 35) / 10)).sum() * bin_hz == pytest.approx(20**2 / 2, rel=0.05)
@@ -207,7 +207,7 @@ def test_memory_does_not_grow_while_nobody_watches():
         for _ in range(hours):
             view.add_signal(Chunk(hour))
             for _ in range(120):
-                view.publish("stage", stage(view.record.decisions.end, "N2"))
+                view.publish("stage", stage(view.stay.recording.decisions.end, "N2"))
                 view.publish("event", {"event": "awakening", "time_s": 0})
         return tracemalloc.get_traced_memory()[0]
 
@@ -254,7 +254,7 @@ def test_since_when_someone_has_been_asleep_or_awake(first, letters, now, expect
 
 
 def test_time_without_a_stage_runs_from_the_first_bad_signal(clock):
-    view, far = begun_view(clock=clock), BedView("far", mode="sleep", clock=clock)
+    view, far = begun_view(clock=clock), FedView("far", mode="sleep", clock=clock)
     view.publish("live", live(None, quality="contact"))
     clock.now_s += 120
     for each in (view, far):
@@ -277,12 +277,11 @@ def test_a_pause_hides_the_stage_and_does_not_bring_it_back():
 
 
 def test_alerts_outlast_the_signal_but_not_the_bed(clock):
-    view, far = begun_view(clock=clock), BedView("far", mode="sleep", clock=clock)
+    view, far = begun_view(clock=clock), FedView("far", mode="sleep", clock=clock)
     for each in (view, far):
         each.set_status("no_signal")
         each.publish("live", live(None, quality="gap", **alerts(signal_lost="medium")))
         assert each.sounding() == ["medium"]
-    view.set_state({"silenced_s": 0})  # A bed tells only what has changed.
     clock.now_s += 60
     assert (view.sounding(), far.sounding()) == (["medium"], [])
     view.set_status("offline")
@@ -293,14 +292,40 @@ def test_alerts_outlast_the_signal_but_not_the_bed(clock):
 def test_last_night_stays_in_sight_until_a_new_patient(between_nights):
     view, _ = worked_view()
     view.publish("stage", stage(0, "N2"))
-    view.publish("event", event("marker", 5, text="medication"))
+    view.enter("note", "medication", 5)
     if between_nights:
-        view.stand_by(MUSE)
-        assert (view.present()["state"], len(view.record.markers)) == ("standby", 1)
-    view.act(Action("new_patient"))
-    if not between_nights:
-        view.stand_by(MUSE)
-    assert (view.record.decisions.end, len(view.record.markers)) == (0, 0)
+        view.take(StandingBy(MUSE))
+    assert (view.stay.timeline().figures["total_sleep_min"], len(view.stay.timeline().notes)) == (0.5, 1)
+    view.take(StayRead("next", (), None))
+    view.publish("event", event("marker", 6, text="a late message of the last recording"))
+    assert (view.stay.timeline().figures, view.stay.timeline().notes) == (None, [])
+
+
+def test_a_note_that_is_both_entry_and_event_is_shown_once_and_can_be_withdrawn():
+    own, far = begun_view(), FedView("far", mode="sleep")
+    own.enter("note", "tea", 5, id="a")
+    for view in (own, far):
+        view.publish("event", event("marker", 5, text="tea", id="a", time="2026-12-21T22:30:05Z"))
+        view.publish("event", event("marker", 7, text="from LSL"))
+        assert [note["text"] for note in view.stay.timeline().notes] == ["tea", "from LSL"]
+    own.take(StayRead("", (entry("note", "tea", 5, id="a", withdrawn=True),), None))
+    far.publish("event", event("withdraw", 9, text="a", id="b"))
+    for view in (own, far):
+        assert [note["text"] for note in view.stay.timeline().notes] == ["from LSL"]
+    far.publish("event", event("withdraw", 9, text="b", id="c"))
+    assert len(far.stay.timeline().notes) == 2
+
+
+def test_the_figures_count_from_lights_off_and_a_restart_is_no_dropout():
+    view = begun_view()
+    for epoch, name in enumerate(["W"] * 76 + ["N2"] * 40):
+        view.publish("stage", stage(epoch, name))
+    view.publish("event", event("signal_lost", 100))
+    view.publish("event", event("signal_lost", 200, restart=True))
+    assert view.stay.timeline().figures["sleep_latency_min"] == 38
+    view.enter("note", "lights off", 9 * 60)
+    figures = view.stay.timeline().figures
+    assert (figures["sleep_latency_min"], figures["dropouts"]) == (29, 1)
 
 
 def test_the_trace_and_the_fit_follow_the_scored_lead(clock):
@@ -320,7 +345,7 @@ def test_the_trace_and_the_fit_follow_the_scored_lead(clock):
         assert np.abs(np.frombuffer(b64decode(view.trace()["samples"]), "<i2")).mean() < 1000
         clock.now_s += 4
         assert view.fit() is None
-    view.begin(recording="next", started_at=STARTED_AT, lead=MUSE, model="test")
+    view.begin(MUSE, "next")
     assert view.describe()["lead"] == "AF7-TP10"
 
 
@@ -330,4 +355,4 @@ def test_the_trace_and_the_fit_follow_the_scored_lead(clock):
 def test_a_note_is_timed_by_the_clock_unless_in_a_fast_replay(time, clock_s):
     view = begun_view()
     view.publish("event", event("marker", 21_600, text="medication", time=time))
-    assert view.record.markers[0]["clock_s"] == clock_s
+    assert view.stay.timeline().notes[0]["at_s"] == STARTED_AT.timestamp() + clock_s

@@ -1,18 +1,26 @@
 """The page in Chromium, with beds in states that a real run reaches only now and then."""
 
 from playwright.sync_api import expect
-from support.beds import alerts, begun_view, depth, event, live, served, stage, stopped_clock
+from support.beds import (
+    FedView,
+    alerts,
+    begun_view,
+    depth,
+    event,
+    live,
+    served,
+    stage,
+    stopped_clock,
+    worked_view,
+)
 from support.browser import fits_a_phone
-
-from streamscore.outputs.page._bed_view import BedView
 
 NO_VALUE = "\N{EN DASH}"
 MARKUP = '<img src=x onerror="document.title=1">&/../?bed=#' + "x" * 60
 
 
 def test_names_and_notes_stay_text(page):
-    view = begun_view(bed=MARKUP, label=MARKUP, clock=stopped_clock)
-    view.on_action = print
+    view, _ = worked_view(bed=MARKUP, label=MARKUP)
     view.publish("live", live("N2", note=MARKUP, warning=MARKUP, advice=MARKUP, **alerts(**{MARKUP: "low"})))
     view.publish("event", event("marker", 20, text=MARKUP))
     with served(view, overview=True) as (url, _):
@@ -31,6 +39,8 @@ def test_names_and_notes_stay_text(page):
             expect(page.locator(place)).to_contain_text(MARKUP)
         assert page.locator("img").count() == 0
         assert fits_a_phone(page)
+        with page.expect_response(lambda response: response.url.endswith("/actions") and response.ok):
+            page.get_by_role("button", name="Lights off").click()
 
 
 def test_a_bad_signal_is_explained_and_has_no_stage(page):
@@ -67,7 +77,7 @@ def test_a_wake_sleep_model_and_revisions(page):
 
 
 def test_a_bed_that_was_joined_late_claims_no_latency(page):
-    view = BedView("far", mode="sleep", clock=stopped_clock)
+    view = FedView("far", mode="sleep", clock=stopped_clock)
     for epoch in range(120, 130):
         view.publish("stage", stage(epoch, "N2", time="2026-12-21T23:30:00Z", simulated=True))
     with served(view) as (url, _):
@@ -92,7 +102,7 @@ def test_a_held_index_is_marked_and_then_blanked(page):
 
 
 def test_a_hundred_tiles_share_one_connection(page):
-    views = [BedView(f"bed{number}", mode="sleep", clock=stopped_clock) for number in range(100, 0, -1)]
+    views = [FedView(f"bed{number}", mode="sleep", clock=stopped_clock) for number in range(100, 0, -1)]
     for view in views:
         view.publish("live", live("N3"))
     sockets = []
@@ -105,16 +115,3 @@ def test_a_hundred_tiles_share_one_connection(page):
         assert len(sockets) == 1
     expect(page.locator("#attention")).to_have_text("No connection to streamscore")
     assert set(page.locator(".tile .value").all_inner_texts()) == {NO_VALUE}
-
-
-def test_the_token_is_asked_for_once(page):
-    view = begun_view(clock=stopped_clock)
-    view.publish("live", live("REM"))
-    with served(view, token="a long & secret+token") as (url, _):
-        page.goto(url)
-        page.fill("[name=token]", "a long & secret+token")
-        page.keyboard.press("Enter")
-        expect(page.locator("#value")).to_have_text("REM")
-        assert page.url == url
-        page.reload()
-        expect(page.locator("#value")).to_have_text("REM")

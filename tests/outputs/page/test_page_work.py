@@ -7,7 +7,6 @@ import pytest
 from playwright.sync_api import expect
 from support.beds import (
     MUSE,
-    STARTED_AT,
     alerts,
     begun_view,
     depth,
@@ -20,8 +19,11 @@ from support.beds import (
     worked_view,
 )
 from support.browser import DESK, PHONE, fits_its_window, listen
+from support.commands import free_port
 
 from streamscore import StreamscoreError
+from streamscore.core._actions import NotConfirmedError
+from streamscore.outputs._updates import StandingBy, StayRead
 
 # How often each tune repeats, in seconds.
 WAKE, HIGH, MEDIUM, LOW = 3, 5, 10, 20
@@ -42,7 +44,7 @@ def test_an_evening_with_a_headband(page):
     with served(view) as (url, call):
         page.goto(url)
         expect(page.locator("#caption")).to_have_text("Compiling")
-        call(view.stand_by, MUSE)
+        call(view.take, StandingBy(MUSE))
         call(view.set_state, {"preparing": False, "battery": 14, "warning": "It will not last the night."})
         expect(page.locator("#caption")).to_have_text("Waiting for the headband")
         expect(page.locator("#battery.poor")).to_have_text("Battery 14%")
@@ -58,18 +60,20 @@ def test_an_evening_with_a_headband(page):
         card, buttons = (page.locator(part).bounding_box() for part in ("#actions", "#actions .controls"))
         assert card["height"] < buttons["height"] + 40
         press(page, "Lights off")
-        call(view.publish, "event", {"event": "marker", "time_s": None, "text": "lights off"})
-        expect(page.locator(".noted")).to_contain_text("begins within 30 min: lights off")
+        call(view.enter, "note", "lights off", -60)
+        expect(page.locator(".noted")).to_contain_text("22:29: lights off")
         call(view.add_signal, muse_chunk(6, loose=["TP9", "AF7"]))
         expect(page.locator("#caption")).to_have_text("Adjust the headband")
 
-        call(lambda: view.begin(recording="night", started_at=STARTED_AT, lead=MUSE, model="test"))
+        call(view.begin, MUSE)
         call(view.add_signal, muse_chunk(6))
         call(view.publish, "live", live("W", lead="AF7-TP10", battery=80))
         expect(page.locator("#advice")).to_have_text("Good signal")
         expect(page.locator("#battery")).to_have_text("Battery 80%")
         call(view.add_signal, muse_chunk(6, loose=["AF7"]))  # The last message still says "ok".
         expect(page.locator("#quality.poor")).to_contain_text("left forehead")
+        page.evaluate("() => scrollTo(0, 0)")
+        expect(page.get_by_role("button", name="Lights off", exact=True)).to_be_in_viewport(ratio=1)
         call(view.publish, "live", live("W", lead="AF8-TP9", advice="Scoring on the other side."))
         expect(page.locator("#quality.fair")).to_have_text("Scoring on the other side.")
         expect(page.locator(".trace .title")).to_have_text("AF8-TP9, µV")
@@ -94,20 +98,20 @@ def test_the_alarm_is_set_rings_and_is_stopped(page):
         expect(page.locator("#alarm-state")).to_contain_text("from 07:15, at the latest at 07:45")
         hear(None)  # An alert does not wake the sleeper.
 
-        call(view.set_state, {"alarm_ringing": True})
+        call(view.set_state, {"ringing": "first"})
         hear(WAKE)
         press(page, "Stop the alarm")
         hear(None)
-        assert actions == [("wake_window", "07:15-07:45"), ("stop_alarm", "")]
+        assert actions == [("wake_window", "07:15-07:45"), ("stop_alarm", "first")]
     expect(page.locator("#alarm-state")).to_contain_text("cannot ring here")
 
 
 def test_the_page_rings_at_the_deadline_without_streamscore(page):
-    view, _ = worked_view()
+    view, actions = worked_view()
     deadline = datetime.now(UTC) + timedelta(hours=2)
     view.set_state({"wake_window": "06:30-07:00", "alarm_s": deadline.timestamp()})
     hear = listen(page)
-    with served(view) as (url, _):
+    with served(view, port=(port := free_port())) as (url, _):
         page.goto(url)
         page.click("#dim")  # A tap allows sound.
         expect(page.locator("#alarm-state")).to_contain_text("at the latest at 07:00")
@@ -117,6 +121,69 @@ def test_the_page_rings_at_the_deadline_without_streamscore(page):
     hear(WAKE)
     page.get_by_role("button", name="Stop the alarm").click()
     hear(None)
+    view.set_state({"ringing": "late"})  # streamscore is back, and rings for the deadline that it missed.
+    with served(view, port=port), page.expect_response(re.compile("/actions")):
+        pass
+    assert actions == [("stop_alarm", "late")]
+    assert page.is_hidden("#ringing")
+
+
+def test_a_stop_that_was_not_confirmed_is_sent_again_and_the_next_alarm_rings(page):
+    view, _ = worked_view()
+    store, tries = view.carry_out, []
+
+    async def carry_out(action):
+        tries.append((action.kind, action.text, action.id))
+        if len(tries) == 1:
+            raise NotConfirmedError("The disk is full.")
+        return await store(action)
+
+    view.carry_out = carry_out
+    view.set_state({"wake_window": "06:30-07:00", "ringing": "today"})
+    hear = listen(page)
+    with served(view, port=(port := free_port())) as (url, _):
+        page.goto(url)
+        expect(page.locator("#ringing")).to_be_visible()
+    expect(page.locator("#caption")).to_have_text("No connection")
+    page.get_by_role("button", name="Stop the alarm").click()
+    hear(None)
+    expect(page.locator(".unconfirmed")).to_contain_text("Not saved yet")
+    with served(view, port=port) as (_, call):
+        expect(page.locator(".unconfirmed")).to_be_hidden()
+        assert tries == 2 * [("stop_alarm", "today", tries[0][2])]
+        expect(page.locator("#alarm-state")).to_contain_text("Rings in light sleep")
+        assert page.is_hidden("#ringing")
+        call(view.set_state, {"ringing": "tomorrow"})
+        hear(WAKE)
+
+
+def test_safari_gets_its_wake_lock_and_its_sound_at_the_next_tap(page):
+    view, _ = worked_view()
+    view.set_state({"wake_window": "06:30-07:00"})
+    hear = listen(page)
+    page.add_init_script("""
+        window.locks = [];
+        navigator.wakeLock.request = async () => {
+            if (window.event?.type !== "click") throw new DOMException("", "NotAllowedError");
+            return (locks[locks.length] = {});
+        };
+        let made = 0;
+        window.AudioContext = class extends AudioContext {
+            isFirst = !made++;
+            get state() { return this.isFirst ? "interrupted" : super.state; }
+        };
+    """)
+    with served(view) as (url, call):
+        page.goto(url)
+        expect(page.locator(".banner.sound")).to_be_visible()
+        page.click("#dim")
+        page.click("#dim")
+        assert page.evaluate("() => locks.length") == 1
+        page.evaluate("() => locks[0].onrelease()")
+        page.click("#dim")
+        assert page.evaluate("() => locks.length") == 2
+        call(view.set_state, {"ringing": "today"})
+        hear(WAKE)
 
 
 def test_the_page_says_when_it_may_not_sound(page):
@@ -158,12 +225,12 @@ def test_markers_and_alerts_in_theatre(page, size):
         assert "Good signal" not in page.inner_text("body")
         assert fits_its_window(page)
         hear(HIGH)
-        call(view.set_state, alerts(index_low="low"))
+        call(view.set_state, {"alerts": alerts(index_low="low")})
         hear(LOW)
 
         press(page, "Silence 2 min")
         quiet = [{"alert": "index_low", "priority": "low", "sounding": False}]
-        call(view.set_state, {"alert_details": quiet, "silenced_s": 119})
+        call(view.set_state, {"alerts": {"alert_details": quiet, "silenced_s": 119}})
         hear(None)
         press(page, "Silent for 1:59 min: end")
         notes = [("note", "induction"), ("note", "propofol 50 mg")]
@@ -183,7 +250,7 @@ def test_a_nurse_works_the_ward(page, size):
     calm.publish("live", live("N2"))
     lost.set_status("no_signal")
     minutes.append(12)
-    lost.set_state(alerts(signal_lost="medium"))
+    lost.set_state({"alerts": alerts(signal_lost="medium")})
     views = {view.bed: view for view in (calm, lost)}
     page.set_viewport_size(size)
     hear = listen(page)
@@ -199,8 +266,8 @@ def test_a_nurse_works_the_ward(page, size):
 
         page.get_by_label("Actions for room 2").click()
         press(page, "Medication")
-        call(calm.publish, "event", event("marker", 7800, text="medication"))
-        expect(page.locator(".noted")).to_have_text("Noted at 00:40: medication")
+        call(calm.enter, "note", "medication", 7800)
+        expect(page.locator(".noted bdi")).to_have_text("Noted at 00:40: medication")
         press(page, "Pause")
         call(calm.set_state, {"paused": True})
         press(page, "Resume")
@@ -228,11 +295,11 @@ def test_a_nurse_works_the_ward(page, size):
 
 
 def test_a_viewer_gets_no_buttons_and_a_refusal_is_shown(page):
-    def refuse(_):
+    async def refuse(_):
         raise StreamscoreError("This bed has stopped.")
 
     view, _ = worked_view()
-    view.on_action = refuse
+    view.carry_out = refuse
     view.publish("live", live("W", **alerts(awake="low")))
     with served(view, token="work", view_token="look", overview=True) as (url, _):
         for path in ("?token=look", "?bed=bed1"):
@@ -262,7 +329,7 @@ def nights(tmp_path_factory):
 @both_widths
 def test_the_history(page, nights, size):
     view = begun_view()
-    view.set_history(nights)
+    view.take(StayRead("", (), nights))
     page.set_viewport_size(size)
     with served(view) as (url, _):
         page.goto(url)
@@ -293,7 +360,7 @@ def test_the_history(page, nights, size):
             page.locator(part).first.bounding_box() for part in (".bar", "#nights .times :text('02:00')")
         )
         assert (two["x"] + two["width"] / 2 - bar["x"]) / bar["width"] == pytest.approx(3 / 8, abs=0.01)
-        page.click(".night.poor summary")
+        page.click(".night.poor > summary")
         expect(page.locator(".night.poor .caveat")).to_contain_text("left out of the trends")
         assert fits_its_window(page)
 

@@ -7,11 +7,11 @@ import aiohttp
 import edfio
 import pytest
 from aiohttp import web
-from support.beds import STARTED_AT, alerts, begun_view, live, stage, store_night, worked_view
+from support.beds import STARTED_AT, FedView, alerts, begun_view, live, stage, store_night, worked_view
 
 from streamscore import StreamscoreError
+from streamscore.outputs._updates import StayRead
 from streamscore.outputs.page import _access
-from streamscore.outputs.page._bed_view import BedView
 from streamscore.outputs.page._server import serve_display
 
 TOKEN = "sésame; ouvre-toi"
@@ -25,6 +25,8 @@ PATHS = (
     "history/nights",
     "history/report",
     "history/export",
+    "api/beds",
+    "api/beds/bed1/journal",
 )
 
 
@@ -202,7 +204,7 @@ async def test_the_second_password_can_only_view():
 @on_a_loop
 async def test_a_bad_action_is_explained_and_not_done():
     view, actions = worked_view()
-    async with served({"bed1": view, "far": BedView("far", mode="sleep")}, overview=True) as client:
+    async with served({"bed1": view, "far": FedView("far", mode="sleep")}, overview=True) as client:
         for fields, words in [
             ({"kind": "hook", "text": "alarm=/bin/true"}, "no such action"),
             ({"kind": ["pause"]}, "no such action"),
@@ -247,7 +249,7 @@ async def test_history_offers_only_the_present_patients_nights(tmp_path):
         store_night(tmp_path / "bed1", STARTED_AT + timedelta(days=day), stages) for day in (0, 1)
     )
     store_night(tmp_path / "bed2", STARTED_AT + timedelta(days=2), stages)
-    view.set_history(tmp_path / "bed1", since=later.name)
+    view.take(StayRead(later.name, (), tmp_path / "bed1"))
     async with served({"bed1": view}) as client:
         async with client.get("history/nights") as response:
             assert [night["recording"] for night in (await response.json())["nights"]] == [later.name]

@@ -16,8 +16,8 @@ const RANGES = [
   ["sleep_latency_min", "Fell asleep after", duration],
   ["wake_after_sleep_onset_min", "Awake after that", duration],
   ["awakenings", "Awakenings", (count) => count.toFixed(0)],
-  ["deep_sleep_min", "Deep sleep", duration],
-  ["rem_min", "REM sleep", duration],
+  ["N3", "Deep sleep", duration],
+  ["REM", "REM sleep", duration],
 ];
 
 const spoken = (minutes) => (minutes < 60 ? duration(minutes) : `${duration(minutes)} min`);
@@ -40,8 +40,9 @@ function timeInBed(night) {
 // One range stands by the headline, and the others are a tap away.
 function ranges({ margins, poor_coverage, in_progress, total_sleep_min }) {
   if (!margins?.total_sleep_min || poor_coverage || in_progress || !total_sleep_min) return null;
-  const span = (key, words) => margins[key].map(words).join(" to ");
-  const rows = RANGES.filter(([key]) => margins[key]).map(([key, title, words]) => element("p", "", element("span", "", title), element("span", "", span(key, words))));
+  const known = { ...margins, ...margins.stage_min };
+  const span = (key, words) => known[key].map((value) => words(value)).join(" to ");
+  const rows = RANGES.filter(([key]) => known[key]).map(([key, title, words]) => element("p", "", element("span", "", title), element("span", "", span(key, words))));
   const basis = "The ranges held the scorers' value on 9 of 10 nights of clinical signal. On a headband the error may be larger.";
   return element("details", "more ranges", element("summary", "", `Likely ${span("total_sleep_min", duration)}`), ...rows, element("p", "aside", basis));
 }
