@@ -264,7 +264,7 @@ class BedView:
         self._signal_at = self._clock()
         # The first chunk for a new watcher may still come without its electrodes.
         if self._watchers and (self._fit or chunk.electrodes_uv is not None or not self._lead.electrodes):
-            self._fit = self._fit or ElectrodeFit(self._lead)
+            self._fit = self._fit or ElectrodeFit(self._lead, self.mode)
             self._fit.add(chunk)
 
     def _add_message(self, topic: str, payload: Payload, *, current: bool) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamscore.core._arrays import Floats
 from streamscore.core._lead import Chunk, Lead
-from streamscore.core._messages import Payload
+from streamscore.core._messages import Mode, Payload
 from streamscore.signal._windows import WindowStream
 from streamscore.signal.quality._electrode import judge_fit
 from streamscore.signal.quality._watch import electrodes_of
@@ -59,8 +59,8 @@ class Trace:
 
 
 class ElectrodeFit:
-    def __init__(self, lead: Lead) -> None:
-        self._lead = lead
+    def __init__(self, lead: Lead, mode: Mode) -> None:
+        self._lead, self._mode = lead, mode
         self._names = electrodes_of(lead).names
         self._most_samples = round(_LONGEST_FIT_S * lead.rate_hz)
         self._pieces: deque[Floats] = deque()
@@ -95,7 +95,11 @@ class ElectrodeFit:
         fits = []
         for position, name in enumerate(self._names):
             fit = judge_fit(
-                columns[-whole_seconds:, position], rate_hz, name, flagged=bool(flags >> position & 1)
+                columns[-whole_seconds:, position],
+                rate_hz,
+                name,
+                flagged=bool(flags >> position & 1),
+                mode=self._mode,
             )
             fits.append({"name": name, "state": fit.state, "advice": fit.advice})
         return fits

@@ -169,8 +169,12 @@ class StayView:
             now = recording.outline(placed, is_running=self.is_recording)
             night = {**night_so_far([*stored.earlier, now]), "from_s": recording.from_s}
         if night and recording.header and not recording.decisions.first:
-            earlier_s = recording.header.started_at.timestamp() - _start_s(night)
-            earlier_letters = night["hypnogram"][: max(0, round(earlier_s / EPOCH_S))]
+            header = recording.header
+            earlier_s = max(
+                header.origin_s - night["origin_s"], header.started_at.timestamp() - _start_s(night)
+            )
+            epochs = round(earlier_s / EPOCH_S) if night["recording"] != header.recording else 0
+            earlier_letters = night["hypnogram"][:epochs].ljust(epochs, "-")
         letters = earlier_letters.encode() + recording.decisions.rows().tobytes()
         stages = _encode_stages(letters, recording.decisions.first - len(earlier_letters))
         return Timeline(recording.started_s, night if night and night["hypnogram"] else None, stages, notes)

@@ -25,9 +25,11 @@ export function depthFigures(present) {
     present[name] == null ? NO_VALUE : present[name].toFixed(digits).replace("-", "−") + unit;
   return [
     figure("Suppression ratio", shown("suppression_ratio", 0, "%")),
+    figure("Bursts a minute", shown("bursts_per_min", 0)),
     figure("Spectral edge", shown("sef95_hz", 1, " Hz")),
-    figure("State entropy", shown("state_entropy", 0)),
-    figure("Response entropy", shown("response_entropy", 0)),
+    figure("Median frequency", shown("median_frequency_hz", 1, " Hz")),
+    figure("Alpha power", shown("alpha_power_db", 0, " dB")),
+    figure("Total power", shown("total_power_db", 0, " dB")),
     figure("Beta ratio", shown("beta_ratio", 2)),
     figure("Muscle activity", shown("emg_db", 0, " dB")),
   ];
