@@ -72,7 +72,7 @@ async def start_page(
     http: str | None,
     views: Mapping[str, BedView],
     *,
-    overview: bool,
+    overview: bool | None,
     reports: Reports | None = None,
     worker_pids: Callable[[], Mapping[int, int]] = dict,
     tls: tuple[Path | None, Path | None] = (None, None),

@@ -27,14 +27,14 @@ async def serve_display(
     port: int,
     token: str | None,
     view_token: str | None = None,
-    overview: bool = False,
+    overview: bool | None = False,
     routes: Mapping[str, Handler] | None = None,
     tls: ssl.SSLContext | None = None,
 ) -> AsyncIterator[str]:
     """Serve ``views``, which may gain and lose beds meanwhile, and yield the address.
 
-    The front page is the first bed's, or with ``overview`` a tile for each. ``routes`` are further GET
-    paths under the same access rules.
+    The front page is the first bed's, or with ``overview`` a tile for each; with None, the tiles show
+    unless there is just one bed. ``routes`` are further GET paths under the same access rules.
     """
     site = _Site(views, overview=overview)
     every_route = [*site.routes(), *(web.get(path, handler) for path, handler in (routes or {}).items())]
@@ -50,10 +50,14 @@ async def serve_display(
 class _Site:
     """A page names its bed in the query, so that all pages lie side by side, also below a proxy's path."""
 
-    def __init__(self, views: Mapping[str, BedView], *, overview: bool) -> None:
+    def __init__(self, views: Mapping[str, BedView], *, overview: bool | None) -> None:
         self._views = views
-        self._overview = overview
+        self._asked_for_overview = overview
         self.feeds = Feeds()
+
+    @property
+    def _overview(self) -> bool:
+        return len(self._views) != 1 if self._asked_for_overview is None else self._asked_for_overview
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -74,11 +78,14 @@ class _Site:
         return file_response(static_files(), "bed.html")
 
     async def _bed_feed(self, request: web.Request) -> web.StreamResponse:
-        view = self._view(request)
+        view, site = self._view(request), self._describe()
+
+        def holds() -> bool:
+            """By reconnecting, a browser finds a bed that was added again, or that now has neighbours."""
+            return self._views.get(view.bed, view) is view and self._overview == site["ward"]
+
         with view.watching():
-            frames = BedFrames(view, self._describe(), self._views)
-            # A bed that is removed and added again has a new view, which the browser finds by reconnecting.
-            return await self.feeds.serve(request, frames, lambda: self._views.get(view.bed, view) is view)
+            return await self.feeds.serve(request, BedFrames(view, site, self._views), holds)
 
     async def _ward_feed(self, request: web.Request) -> web.StreamResponse:
         return await self.feeds.serve(request, WardFrames(self._views, self._describe()))

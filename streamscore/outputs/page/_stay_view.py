@@ -212,7 +212,8 @@ class StayView:
         self.entries.setdefault(entry.id, entry)
         for withdrawn in (True, False):  # Withdrawing a withdrawal puts its note back.
             if entry.kind == "withdraw" and entry.text in self.entries:
-                entry = self.entries[entry.text] = replace(self.entries[entry.text], withdrawn=withdrawn)
+                entry = replace(self.entries[entry.text], withdrawn=withdrawn)
+                self.entries[entry.id] = entry
         if len(self.entries) > _MOST_FOLLOWED_ENTRIES:
             del self.entries[next(iter(self.entries))]
 

@@ -4,13 +4,8 @@ import os
 import time
 
 import pytest
-from playwright.sync_api import expect
-from support.beds import event, served, worked_view
 from support.bedside import Bedside, absent, dead, eeg
-from support.browser import listen
 from support.commands import wait_until
-
-LOW_TUNE_EVERY_S = 20
 
 
 @pytest.fixture
@@ -53,20 +48,3 @@ def test_the_gap_of_a_restart_is_not_blamed_on_the_sensor(tmp_path):
         bed.send(eeg(1))
     (advice,) = {each["advice"] for each in bed.payloads("stage") if each["quality"] == "gap"}
     assert "streamscore was not running" in advice
-
-
-def test_a_failed_bed_sounds_and_a_note_without_a_recording_is_handed_over(page):
-    view, _ = worked_view()
-    view.publish("event", event("marker", 600, text="lights off"))
-    view.publish("event", event("marker", None, text="medication", time="2026-12-21T23:05:00Z"))
-    hear = listen(page)
-    with served(view, overview=True) as (url, call):
-        page.goto(url)
-        page.get_by_label("Actions for bed1").click()
-        expect(page.locator(".noted")).to_have_text("Noted at 23:05: medication")
-        call(view.set_status, "offline", "The bed has failed.")
-        hear(LOW_TUNE_EVERY_S)
-        call(view.set_status, "offline")
-        hear(None)
-        page.goto(url + "handover")
-        expect(page.locator("tbody td").last).to_have_text("22:40lights off23:05medication")

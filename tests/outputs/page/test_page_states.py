@@ -101,6 +101,16 @@ def test_a_held_index_is_marked_and_then_blanked(page):
             assert page.locator(f".trend {drawn}").count() == 1
 
 
+def test_a_ward_of_one_bed_is_a_home_until_it_gets_a_second(page):
+    views = {"bed1": worked_view()[0]}
+    with served(views=views, overview=None) as (url, call):
+        page.goto(url)
+        expect(page.locator(".quick button")).to_have_text(["Lights off", "Lights on"])
+        call(views.update, {"bed2": begun_view(bed="bed2")})
+        page.get_by_role("link", name="Ward").click()
+        expect(page.locator(".tile .name")).to_have_text(["bed1", "bed2"])
+
+
 def test_a_hundred_tiles_share_one_connection(page):
     views = [FedView(f"bed{number}", mode="sleep", clock=stopped_clock) for number in range(100, 0, -1)]
     for view in views:

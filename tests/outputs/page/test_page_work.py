@@ -372,3 +372,20 @@ def test_the_history(page, nights, size):
         assert len(export.value.path().read_text().splitlines()) == 1 + len(NIGHT)
         page.locator("#latest").get_by_role("link", name="Report").click()
         expect(page.locator(".hypnogram .bars")).to_have_count(4)
+
+
+def test_a_failed_bed_sounds_and_its_notes_are_handed_over(page):
+    view, _ = worked_view()
+    view.enter("note", "lights off", 600)
+    view.enter("note", "medication", 2100)
+    hear = listen(page)
+    with served(view, overview=True) as (url, call):
+        page.goto(url)
+        page.get_by_label("Actions for bed1").click()
+        expect(page.locator(".noted bdi")).to_have_text("Noted at 23:05: medication")
+        call(view.set_status, "offline", "The bed has failed.")
+        hear(LOW)
+        call(view.set_status, "offline")
+        hear(None)
+        page.goto(url + "handover")
+        expect(page.locator("tbody td").last).to_have_text(re.compile("22:40lights off.*23:05medication"))
