@@ -247,9 +247,9 @@ def alerts(data):
         count, seconds = 0, []
         for message in score_file(row.path, SHIPPED):
             count += sum(each["event"] == "alert_begin" for each in events.follow(message, source_is_up=True))
-            index, armed = message.index or 50, events.alerts.fields()["alerts_armed"]
+            index, armed = message.index or 50, events.alerts.is_armed
             passed = "index_low" if index < 40 else "index_high" if index > 60 and armed else None
-            seconds.append((passed, passed in events.active_alerts))
+            seconds.append((passed, passed in events.alerts.names))
         runs = [[on for _, on in run] for passed, run in groupby(seconds, lambda each: each[0]) if passed]
         alerted = [any(run) for run in runs if len(run) > 60]
         line(

@@ -1,6 +1,7 @@
 """What a live run prints. A paused terminal or a full pipe holds up nothing but this module's threads."""
 
 import logging
+import math
 import os
 import queue
 import shutil
@@ -18,6 +19,8 @@ from streamscore.outputs._updates import Published, StandingBy, StatusChanged, U
 _MAX_WAITING_LINES = 20_000
 _BEHIND_AT_LINES = 200
 _DEPTH_LINE_EVERY_S = 10
+# Cautery comes and goes all through an operation.
+_THEATRE_ADVICE_EVERY_S = 3600
 _CLOSING_PATIENCE_S = 5.0
 
 
@@ -72,6 +75,7 @@ class Terminal(logging.Handler):
         self._notes = self._results if self._interactive else _Printer(sys.stderr, lambda: None)
         self._present = ""
         self._advice: dict[str, str | None] = {}
+        self._advised_s: dict[tuple[str, str], float] = {}
 
     @property
     def is_behind(self) -> bool:
@@ -89,7 +93,7 @@ class Terminal(logging.Handler):
 
     def show(self, topic: str, payload: Payload) -> None:
         if topic in ("live", "depth"):
-            self._advise(payload)
+            self._advise(topic, payload)
         if self._as_json:
             if topic in ("stage", "depth"):
                 self._print(self._results, to_json(payload))
@@ -101,11 +105,14 @@ class Terminal(logging.Handler):
         else:
             self._print(self._results, describe(topic, payload))
 
-    def _advise(self, payload: Payload) -> None:
-        """Each advice is given once, and again only after the signal was good."""
+    def _advise(self, topic: str, payload: Payload) -> None:
+        """Advice is given again only after the signal was good, and in the theatre after an hour as well."""
         bed, advice = payload["bed"], payload.get("advice")
         if advice and advice != self._advice.get(bed):
-            self._print(self._notes, f"{bed}: {advice}")
+            since_s = payload.get("time_s", 0) - self._advised_s.get((bed, advice), -math.inf)
+            if topic != "depth" or not 0 <= since_s < _THEATRE_ADVICE_EVERY_S:
+                self._advised_s[bed, advice] = payload.get("time_s", 0)
+                self._print(self._notes, f"{bed}: {advice}")
         if advice or payload["quality"] == "ok":
             self._advice[bed] = advice
 
