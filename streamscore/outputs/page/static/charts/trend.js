@@ -6,21 +6,23 @@ import { spectrogram } from "./spectrogram.js";
 const [INDEX, SUPPRESSION, EDGE, HELD] = [0, 1, 2, 3];
 const USUAL_BAND = [40, 60];
 const MOST_POINTS = 900;
+const HELD_BAR_HEIGHT = 0.05;
 
 const heightOf = (value) => 1 - value / 100;
 
 // The unbroken pieces of a column's curve, as lists of [x, y]. A curve never bridges a gap.
-function pieces(series, axis, column, { top = 100, count = MOST_POINTS, wanted = () => true } = {}) {
+// A point stands for a group of seconds. It counts as held, and not as measured, unless most were measured.
+function pieces(series, axis, column, { top = 100, count = MOST_POINTS, held = false } = {}) {
   const found = [[]];
   for (const [first, end] of series.groups(axis, count)) {
-    let [total, known] = [0, 0];
+    const [measured, repeated] = [[], []];
     for (let row = first; row < end; row++) {
-      if (!series.at(row, column) || !wanted(row)) continue;
-      total += (series.at(row, column) - 1) / 2;
-      known++;
+      if (series.at(row, column)) (series.at(row, HELD) ? repeated : measured).push((series.at(row, column) - 1) / 2);
     }
+    const isHeld = repeated.length >= measured.length;
+    const values = isHeld !== held ? [] : held ? repeated : measured;
     const x = axis.share(((first + Math.min(end, series.end)) / 2) * series.stepS);
-    if (known) found.at(-1).push([x, 1 - total / known / top]);
+    if (values.length) found.at(-1).push([x, 1 - values.reduce((sum, value) => sum + value) / values.length / top]);
     else if (found.at(-1).length) found.push([]);
   }
   return found.filter((piece) => piece.length);
@@ -37,11 +39,12 @@ function limitLines(values) {
 }
 
 export function indexPaths(series, axis) {
-  const held = (row) => series.at(row, HELD) > 0;
+  const spells = series.runs(axis, (row) => series.at(row, HELD)).filter((run) => run.key);
   return [
     ["band", box(0, heightOf(USUAL_BAND[1]), 1, heightOf(USUAL_BAND[0]))],
-    ["held", curve(pieces(series, axis, INDEX, { wanted: held }))],
-    ["index", curve(pieces(series, axis, INDEX, { wanted: (row) => !held(row) }))],
+    ["held-time", spells.map(({ fromS, toS }) => box(axis.share(fromS), 1 - HELD_BAR_HEIGHT, axis.share(toS), 1)).join("")],
+    ["held", curve(pieces(series, axis, INDEX, { held: true }))],
+    ["index", curve(pieces(series, axis, INDEX))],
   ];
 }
 
@@ -60,7 +63,8 @@ export function indexTrend(series, axis, limits, { reference = null, referenceNa
       reference ? key("reference", referenceName) : null,
       key("band", "Usual 40–60"),
       limit[1] ? key("limit", "Limit") : null,
-      key("held", "Held"),
+      key("held", "Held value"),
+      key("held-time", "Held time"),
       blanks.length ? key("unscorable", "No index") : null,
     ],
     labels,
@@ -70,7 +74,8 @@ export function indexTrend(series, axis, limits, { reference = null, referenceNa
 
 export function suppressionTrend(series, axis, limits) {
   const ratio = pieces(series, axis, SUPPRESSION);
-  const paths = [["suppressed", area(ratio)], ["suppression", curve(ratio)], limitLines([limits.suppression_high])];
+  const held = ["held", curve(pieces(series, axis, SUPPRESSION, { held: true }))];
+  const paths = [["suppressed", area(ratio)], held, ["suppression", curve(ratio)], limitLines([limits.suppression_high])];
   return chart({
     name: "suppression-trend",
     title: "Suppression ratio, %",
