@@ -1,11 +1,14 @@
 import json
 
 import pytest
-from support.recordings import write_recording
+from support.labelled_nights import call_cli
+from support.recordings import epochs_of, write_recording
 
 from streamscore import StreamscoreError
 from streamscore.core._lead import LeadRequest
+from streamscore.scoring._reviewed_model import reviewed_model
 from streamscore.storage._corrections import CorrectionLog, corrections_file, read_review
+from streamscore.storage._recording import Recording
 
 FIRST_VERSION = """\
 {"format": "streamscore-corrections", "version": 1, "signal": null}
@@ -97,3 +100,50 @@ def test_a_line_that_was_edited_wrongly_is_not_skipped_silently(night, caplog):
     corrections_file(night).write_text(FIRST_VERSION + '{"epoch": 9, "stage": "W"},\n{"epoch": 1')
     assert read_review(night).stages == {2: "N2", 3: None}
     assert [message.split(" of ")[0] for message in caplog.messages] == ["Line 6"]
+
+
+@pytest.mark.parametrize("left", [b"", b"\n", bytes(300), FIRST_VERSION.encode()[:30]])
+def test_a_file_that_a_power_cut_emptied_costs_only_the_corrections(tmp_path, caplog, left):
+    folder = write_recording(tmp_path / "night", epochs_of(("N2", 60)))
+    corrections_file(folder).write_bytes(left)
+    assert read_review(folder) is None
+    assert "empty or cut short" in caplog.text
+    assert '"total_sleep_min": 60' in call_cli("nights", folder, "--json").stdout
+    log_of(folder).set(1, "N1", model_stage="W")
+    assert read_review(folder).stages == {1: "N1"}
+
+
+@pytest.mark.parametrize("content", [b"W\nN1\n", bytes(range(256))])
+def test_a_night_opens_beside_something_that_is_no_corrections(night, caplog, content):
+    corrections_file(night).write_bytes(content)
+    assert read_review(night) is None
+    assert "is not used" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("stored", "loaded"),
+    [
+        ({"model": "sleep-v1"}, "sleep-v1"),
+        ({"model": "python:stager:predict"}, None),
+        ({"model": "stager.py"}, None),
+        ({"model": "mine"}, None),
+        ({"model": "sleep-v1", "model_file": "python:stager:predict"}, None),
+        ({"model": "sleep-v1", "model_file": "/gone/mine.npz"}, None),
+    ],
+)
+def test_a_stored_name_leads_to_no_code_and_a_lost_model_is_named(night, monkeypatch, caplog, stored, loaded):
+    monkeypatch.chdir(night.parent)
+    (night.parent / "stager.py").touch()
+    sitting = json.dumps({"epoch": 1, "stage": "W", "request": {}, **stored})
+    corrections_file(night).write_text(FIRST_VERSION + sitting)
+    assert reviewed_model(read_review(night)) == loaded
+    assert ("give it as --model" in caplog.text) == (loaded is None)
+
+
+def test_an_earlier_review_of_a_recordings_own_stages_stays_one(tmp_path):
+    folder = write_recording(tmp_path / "night", [])
+    corrections_file(folder).write_text(FIRST_VERSION.replace('"channel": "C3", "unit": "mV"', ""))
+    assert read_review(folder).model == "m"
+    own = Recording(folder).header.model
+    corrections_file(folder).write_text(corrections_file(folder).read_text().replace('"m"', f'"{own}"'))
+    assert read_review(folder).model is None

@@ -16,11 +16,12 @@ from streamscore.core._lead import LeadRequest
 from streamscore.live._process import run_until_stopped
 from streamscore.live._settings import parse_listen_address
 from streamscore.outputs.report._report import report_of
-from streamscore.outputs.review._desk import Desk
 from streamscore.outputs.review._server import serve_review
+from streamscore.outputs.review._session import ReviewSession
 from streamscore.scoring._gather import gather
-from streamscore.scoring._models import DEFAULT_MODELS
-from streamscore.storage._corrections import CorrectionLog
+from streamscore.scoring._models import DEFAULT_MODELS, find_model
+from streamscore.scoring._reviewed_model import reviewed_model
+from streamscore.storage._corrections import CorrectionLog, read_review
 from streamscore.storage._text import escape_controls
 
 _log = logging.getLogger(__name__)
@@ -31,8 +32,8 @@ def review_night(
 ) -> None:
     host, port = parse_listen_address(http, "--http")
     path = find_recording(path)
-    desk, log = open_desk(path, request, model=model, night=night)
-    run_until_stopped(partial(_serve, desk, host, port))
+    session, log = open_session(path, request, model=model, night=night)
+    run_until_stopped(partial(_serve, session, host, port))
     if log.stages:
         command = (
             f"streamscore train {shlex.quote(str(path))} --adapt {DEFAULT_MODELS['sleep']} --out mine.npz"
@@ -41,9 +42,11 @@ def review_night(
         _log.info("%s", escape_controls(f"To fit a model to them: {command}"))
 
 
-def open_desk(
+def open_session(
     path: Path, request: LeadRequest, *, model: str | None, night: int | None
-) -> tuple[Desk, CorrectionLog]:
+) -> tuple[ReviewSession, CorrectionLog]:
+    if model is None and (review := read_review(path)):
+        model = reviewed_model(review)
     scored = gather(path, request, model=model)
     if scored.mode != "sleep":
         raise StreamscoreError(f"Only sleep stages can be reviewed, and {scored.model} gives a depth index.")
@@ -54,16 +57,26 @@ def open_desk(
         )
     if next(scored.signal.chunks(), None) is None:
         raise StreamscoreError(f"The recording {path} holds no signal, so there is no trace to review.")
-    log = CorrectionLog(path, scored.request, model=scored.model)
-    spans = report_of(scored, night).spans
-    if len(spans) > 1:
-        _log.info("This is the last of %d nights; --night chooses another.", len(spans))
-    return Desk(scored, spans[-1], log), log
+    log = CorrectionLog(
+        path,
+        scored.request,
+        model=scored.model,
+        model_file=str(Path(model).resolve()) if model and find_model(model) == Path(model) else None,
+        published=scored.scoring == "published",
+    )
+    report = report_of(scored, night)
+    if len(report.nights) > 1:
+        _log.info("This is the last of %d nights; --night chooses another.", len(report.nights))
+    parts = report.nights[-1].parts
+    for other in {part.outline for part in parts} - {report.outline}:
+        _log.info("%s", escape_controls(f"A part of this night is in {other.path}: review that by itself."))
+    own = [part.epochs for part in parts if part.outline == report.outline]
+    return ReviewSession(scored, range(own[0].start, own[-1].stop), log), log
 
 
-async def _serve(desk: Desk, host: str, port: int, stopping: asyncio.Event) -> None:
+async def _serve(session: ReviewSession, host: str, port: int, stopping: asyncio.Event) -> None:
     try:
-        async with serve_review(desk, host=host, port=port) as url:
+        async with serve_review(session, host=host, port=port) as url:
             _log.info("Review: %s\nEach change is saved at once. Ctrl-C ends the review.", url)
             if _has_a_screen():
                 threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
@@ -76,5 +89,5 @@ async def _serve(desk: Desk, host: str, port: int, stopping: asyncio.Event) -> N
 
 def _has_a_screen() -> bool:
     """Without one, a text browser would take over the terminal."""
-    is_desktop = sys.platform in ("win32", "darwin") or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
-    return sys.stderr.isatty() and bool(is_desktop)
+    is_sessiontop = sys.platform in ("win32", "darwin") or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+    return sys.stderr.isatty() and bool(is_sessiontop)

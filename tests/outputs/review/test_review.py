@@ -9,14 +9,14 @@ from support.labelled_nights import call_cli
 from support.live import simulated_uv
 from support.recordings import epochs_of, write_recording
 
-from streamscore.batch.jobs._review import open_desk
+from streamscore.batch.jobs._review import open_session
 from streamscore.core._lead import LeadRequest
 from streamscore.outputs.review._server import serve_review
 from streamscore.storage._corrections import corrections_file, read_review
 
 
-def desk_of(path, night=None):
-    return open_desk(path, LeadRequest(), model=None, night=night)[0]
+def session_of(path, night=None):
+    return open_session(path, LeadRequest(), model=None, night=night)[0]
 
 
 @pytest.fixture
@@ -29,7 +29,7 @@ def send(recording, changes, *, headers=None, json_type=True):
 
     async def exchange():
         async with (
-            serve_review(desk_of(recording), host="127.0.0.1", port=0) as url,
+            serve_review(session_of(recording), host="127.0.0.1", port=0) as url,
             aiohttp.ClientSession() as client,
         ):
             statuses = []
@@ -83,12 +83,14 @@ def test_a_later_night_shows_its_own_trace_on_the_lead_that_was_scored(tmp_path)
     folder = write_recording(
         tmp_path / "nights", log, electrodes_uv[:, 0], electrodes_uv=electrodes_uv, rate_hz=100.0
     )
-    desk = desk_of(folder)
-    assert (desk.describe()["first_epoch"], desk_of(folder, 1).describe()["first_epoch"]) == (144, 0)
-    usual, stand_in = (np.frombuffer(b64decode(desk.trace(epoch)["samples"]), "<i2") for epoch in (166, 167))
+    session = session_of(folder)
+    assert (session.describe()["first_epoch"], session_of(folder, 1).describe()["first_epoch"]) == (144, 0)
+    usual, stand_in = (
+        np.frombuffer(b64decode(session.trace(epoch)["samples"]), "<i2") for epoch in (166, 167)
+    )
     assert (usual.argmax(), stand_in.argmax(), (stand_in == -32768).sum()) == (1000, 2000, 100)
     assert stand_in.max() == pytest.approx(800, abs=30)
-    desk.change({"epoch": 150, "stage": "REM"})
+    session.change({"epoch": 150, "stage": "REM"})
     assert json.loads(call_cli("report", folder, "--json", "--night", 2).stdout)["stages"].index("REM") == 6
 
 

@@ -1,22 +1,16 @@
-// Steps through a night's epochs and sends each change. A change is shown only once it is on the disk.
+// Steps through a night's epochs and turns keys and buttons into corrections.
 
 import { byId, element, setText } from "../shared/dom.js";
 import { STAGES } from "../shared/words.js";
+import { Corrections } from "./corrections.js";
 import { EPOCH_S, epochChart, RANGES_UV } from "./epoch.js";
 import { Overview } from "./overview.js";
+import { ask } from "./server.js";
 
 // Browsers limit how often the address may change, and a held key would exceed that.
 const BOOKMARK_AFTER_MS = 400;
 
 const labelOf = (stage) => STAGES.find(({ name }) => name === stage)?.label ?? "Unscorable";
-
-async function ask(path, options) {
-  const response = await fetch(path, options).catch(() => {
-    throw new Error("streamscore does not answer: start the review again, and open the address that it prints.");
-  });
-  if (!response.ok) throw new Error(await response.text());
-  return response.json();
-}
 
 function complain(sentence) {
   setText(byId("problem"), sentence);
@@ -28,20 +22,19 @@ const night = await ask("night").catch((error) => {
   throw error;
 });
 const { epochs, first_epoch: first } = night;
-const corrections = new Map(night.corrections.map(([epoch, stage]) => [epoch - first, stage]));
+const corrections = new Corrections(night, { onSettled: showCorrections, onFailure: goBack, onOtherNight: close });
 const overview = new Overview(byId("night"), night, goTo);
 const certainty = (place) => epochs[place].probabilities?.[epochs[place].stage];
 const doubtful = [...epochs.keys()].filter((place) => certainty(place) != null).sort((a, b) => certainty(a) - certainty(b));
-const stageAt = (place) => (corrections.has(place) ? corrections.get(place) : epochs[place].stage);
+const stageAt = (place, stages = corrections.stored) => (stages.has(place) ? stages.get(place) : epochs[place].stage);
 
 let place = 0;
 let doubtRank = -1;
 let range = RANGES_UV.indexOf(100);
 let samples = null;
 let bookmarking = null;
-let saves = Promise.resolve();
-let unsaved = 0;
-let failures = 0;
+// True from a key that sets a stage until the next move: Backspace then takes back keys, as in typing.
+let typing = false;
 
 function drawTrace() {
   const lead = epochs[place].lead ?? night.lead;
@@ -56,7 +49,7 @@ function drawVerdict() {
     .filter(([name, share]) => name === stage || share >= 0.05)
     .sort(([, a], [, b]) => b - a)
     .map(([name, share]) => `${labelOf(name)} ${Math.round(100 * share)}%`);
-  const yours = !corrections.has(place) ? "" : shown === stage ? " · accepted" : ` · changed from ${labelOf(stage)}`;
+  const yours = !corrections.stored.has(place) ? "" : shown === stage ? " · accepted" : ` · changed from ${labelOf(stage)}`;
   byId("stage").className = `stage-${shown}`;
   setText(byId("stage"), labelOf(shown));
   setText(byId("where"), `Epoch ${first + place} · ${overview.axis.label(place * EPOCH_S)}:${seconds}${yours}`);
@@ -66,61 +59,93 @@ function drawVerdict() {
 }
 
 function drawNight() {
-  const changed = [...corrections].filter(([at, stage]) => stage !== epochs[at].stage).length;
-  setText(byId("progress"), `${corrections.size} of ${epochs.length} epochs reviewed, ${changed} changed`);
-  overview.draw(corrections);
+  const changed = [...corrections.stored].filter(([at, stage]) => stage !== epochs[at].stage).length;
+  setText(byId("progress"), `${corrections.stored.size} of ${epochs.length} epochs reviewed, ${changed} changed`);
+  overview.draw(corrections.stored);
   drawVerdict();
 }
 
 async function goTo(wanted) {
   const asked = (place = Math.min(Math.max(wanted, 0), epochs.length - 1));
-  samples = null;
+  [samples, typing] = [null, false];
   clearTimeout(bookmarking);
   bookmarking = setTimeout(() => history.replaceState(null, "", `${location.pathname}#${first + place}`), BOOKMARK_AFTER_MS);
   drawVerdict();
   drawTrace();
-  const trace = await ask(`trace/${first + place}`).catch((error) => complain(error.message));
+  const trace = await ask(`trace/${first + place}`, night).catch((error) => (error.otherNight ? close(error) : complain(error.message)));
   if (trace && asked === place) {
     samples = trace.samples;
     drawTrace();
   }
 }
 
-// Changes go out in order. After a failure, those typed meanwhile are dropped, and the page goes back to it.
-function save(changeAt) {
-  const [at, failuresBefore] = [place, failures];
-  unsaved++;
-  setText(byId("saving"), "Saving");
-  saves = saves.then(async () => {
-    try {
-      if (failures > failuresBefore) return;
-      const change = changeAt(at);
-      const body = JSON.stringify({ epoch: first + at, ...change });
-      await ask("corrections", { method: "POST", headers: { "Content-Type": "application/json" }, body });
-      if (change.withdrawn) corrections.delete(at);
-      else corrections.set(at, change.stage);
-      complain("");
-    } catch (error) {
-      failures++;
-      await goTo(at);
-      complain(`Epoch ${first + at} was not saved, nor anything after it. ${error.message}`);
-    } finally {
-      if (--unsaved === 0) {
-        setText(byId("saving"), failures > failuresBefore ? "Not saved" : "Saved");
-        drawNight();
-      }
-    }
-  });
+function showCorrections(status) {
+  setText(byId("saving"), status);
+  if (status === "Saved") complain("");
+  drawNight();
 }
 
-function set(stageOf) {
-  save((at) => ({ stage: stageOf(at) }));
+async function goBack(at, error) {
+  await goTo(at);
+  complain(`Epoch ${first + at} was not saved, nor anything after it. ${error.message}`);
+}
+
+function close(error) {
+  for (const control of document.querySelectorAll("main :is(button, input)")) control.disabled = true;
+  clearTimeout(bookmarking);
+  history.replaceState(null, "", location.pathname);
+  complain(error.message);
+}
+
+// An undefined stage clears the epoch.
+function change(stage) {
+  setText(byId("saving"), "Saving");
+  corrections.change(place, stage);
+}
+
+function set(stage) {
+  change(stage);
   goTo(place + 1);
+  typing = true;
+}
+
+function clear() {
+  if (corrections.intended.has(place)) change(undefined);
+  else setText(byId("saving"), "Nothing to clear");
+}
+
+function undo() {
+  const at = corrections.undo();
+  setText(byId("saving"), at === undefined ? "Nothing to undo" : "Saving");
+  if (at !== undefined) goTo(at);
+  typing = true;
+}
+
+// An epoch's number, or the time that the page shows beside it.
+function placeOf(text) {
+  const [, hours, minutes] = /^(\d{1,2})[:.](\d\d)(?::\d\d)?$/.exec(text) ?? [];
+  if (!minutes) return /^\d+$/.test(text) ? Number(text) - first : -1;
+  const axis = overview.axis;
+  return epochs.findIndex((_, at) => axis.label(at * EPOCH_S).padStart(5, "0") === `${hours.padStart(2, "0")}:${minutes}`);
+}
+
+function goToTyped(event) {
+  event.preventDefault();
+  const field = byId("wanted");
+  const [wanted, last] = [placeOf(field.value.trim()), epochs.length - 1];
+  if (!epochs[wanted]) {
+    const times = [0, last].map((at) => overview.axis.label(at * EPOCH_S));
+    return complain(`Give an epoch from ${first} to ${first + last}, or a time from ${times[0]} to ${times[1]}.`);
+  }
+  complain("");
+  field.value = "";
+  field.blur();
+  goTo(wanted);
 }
 
 function nextDoubt(step) {
   for (let rank = doubtRank + step; rank >= 0 && rank < doubtful.length; rank += step) {
-    if (step < 0 || !corrections.has(doubtful[rank])) return goTo(doubtful[(doubtRank = rank)]);
+    if (step < 0 || !corrections.stored.has(doubtful[rank])) return goTo(doubtful[(doubtRank = rank)]);
   }
   doubtRank = -1;
 }
@@ -137,7 +162,7 @@ function zoom(step) {
 }
 
 // The first of an action's keys is shown on its button.
-const setting = (stage, ...keys) => ({ label: labelOf(stage), stage, keys, run: () => set(() => stage) });
+const setting = (stage, ...keys) => ({ label: labelOf(stage), stage, keys, run: () => set(stage) });
 const SETTING = [
   setting("W", "W", "0"),
   setting("N1", "1"),
@@ -145,12 +170,15 @@ const SETTING = [
   setting("N3", "3"),
   setting("REM", "R", "5"),
   setting(null, "U"),
-  { label: "Accept", keys: ["Enter"], run: () => set(stageAt) },
-  { label: "Clear", keys: ["Backspace", "Delete"], run: () => save(() => ({ withdrawn: true })) },
+  { label: "Accept", keys: ["Enter"], run: () => set(stageAt(place, corrections.intended)) },
+  { label: "Clear", keys: ["Delete"], run: clear },
+  { label: "Undo", keys: ["Z"], run: undo },
 ];
 const MOVING = [
+  { label: "First", keys: ["Home"], run: () => goTo(0) },
   { label: "Back", keys: ["←"], run: () => goTo(place - 1) },
   { label: "Next", keys: ["→"], run: () => goTo(place + 1) },
+  { label: "Last", keys: ["End"], run: () => goTo(epochs.length - 1) },
   { label: "Next least certain", keys: ["N"], run: () => nextDoubt(1) },
   { label: "Previous uncertain", keys: ["P"], run: () => nextDoubt(-1) },
   { label: "Previous change", keys: ["PageUp"], run: () => nextChange(-1) },
@@ -164,21 +192,34 @@ for (const [holder, actions] of [["stages", SETTING], ["moves", MOVING]]) {
     action.button = element("button", action.stage && `stage-${action.stage}`, action.label, element("kbd", "", action.keys[0]));
     action.button.disabled = actions === SETTING && !night.may_change;
     action.button.addEventListener("click", action.run);
-    // A clicked button must not keep the focus, or Enter would press it again.
+    // A clicked button must not keep the focus, or Space would press it again.
     action.button.addEventListener("mousedown", (event) => event.preventDefault());
     byId(holder).append(action.button);
   }
 }
+byId("moves").append(byId("go-to"));
 
+// Enter accepts wherever the focus is, as its button says. Space presses the button that has the focus.
 addEventListener("keydown", (event) => {
-  if (event.ctrlKey || event.metaKey || event.altKey || (event.key === "Enter" && event.target.closest("button"))) return;
-  const pressed = { ArrowLeft: "←", ArrowRight: "→" }[event.key] ?? (event.key.length > 1 ? event.key : event.key.toUpperCase());
+  if (event.target === byId("wanted")) {
+    if (event.key === "Escape") event.target.blur();
+    return;
+  }
+  const aliases = { ArrowLeft: "←", ArrowRight: "→", Backspace: typing ? "Z" : "Delete" };
+  const pressed = aliases[event.key] ?? (event.key.length > 1 ? event.key : event.key.toUpperCase());
+  const isUndo = event.key.toUpperCase() === "Z" && !event.shiftKey;
+  if (event.altKey || ((event.ctrlKey || event.metaKey) && !isUndo)) return;
+  if (pressed === "G") {
+    event.preventDefault();
+    return byId("wanted").focus();
+  }
   const action = [...SETTING, ...MOVING].find(({ keys }) => keys.includes(pressed));
   if (!action) return;
   event.preventDefault();
   action.button.click();
 });
-addEventListener("beforeunload", (event) => unsaved && event.preventDefault());
+addEventListener("beforeunload", (event) => corrections.unsaved && event.preventDefault());
+byId("go-to").addEventListener("submit", goToTyped);
 addEventListener("resize", drawNight);
 
 document.title = `Review: ${night.name}`;
@@ -186,4 +227,4 @@ setText(byId("name"), night.name);
 setText(byId("saving"), night.may_change ? "" : "This password can only view");
 byId("simulated").hidden = !night.simulated;
 drawNight();
-goTo((parseInt(location.hash.slice(1)) || first) - first);
+goTo(Number(/^#(\d+)$/.exec(location.hash)?.[1] ?? night.left_off_at) - first);
