@@ -10,28 +10,28 @@ from typing import Annotated
 
 import typer
 
-from streamscore.cli.options._groups import with_groups_spread
+from streamscore.cli._help import GroupedCommand, with_flags
 from streamscore.core._errors import StreamscoreError
 from streamscore.storage._text import escape_lines
 
-# Each is the function of that name in the module ``commands._<name>``.
-_COMMANDS = (
-    "demo",
-    "run",
-    "score",
-    "features",
-    "report",
-    "nights",
-    "export",
-    "review",
-    "devices",
-    "service",
-    "ward",
-    "overview",
-    "train",
-    "evaluate",
-    "fetch",
-)
+# Each is the function of that name in the module ``commands._<name>``, with an example of its arguments.
+_COMMANDS = {
+    "demo": "--mode anesthesia",
+    "run": "muse --nightly --wake-window 06:30-07:00",
+    "score": "night.edf",
+    "features": "night.edf --out features.csv",
+    "report": "night.edf --out night.html",
+    "nights": "study --format csv",
+    "export": "night.edf --out scored.edf",
+    "review": "night.edf",
+    "devices": "",
+    "service": "muse:Muse-1A2B --nightly",
+    "ward": "ward.toml",
+    "overview": "--mqtt mqtt://broker.example.org",
+    "train": "manifest.csv --out mine.npz",
+    "evaluate": "manifest.csv --report validation.html",
+    "fetch": "sleep-edf",
+}
 
 
 class _EscapedRecord(logging.LogRecord):
@@ -65,7 +65,8 @@ def _build_app(first_argument: list[str]) -> typer.Typer:
     app.callback()(_root)
     for name in [name for name in first_argument if name in _COMMANDS] or _COMMANDS:
         command = getattr(import_module(f"streamscore.cli.commands._{name}"), name)
-        app.command(name)(with_groups_spread(command))
+        summary = command.__doc__.partition("\n")[0]
+        app.command(name, cls=GroupedCommand, short_help=summary, epilog=_COMMANDS[name])(with_flags(command))
     return app
 
 

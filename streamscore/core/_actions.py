@@ -11,7 +11,7 @@ from streamscore.core._messages import Payload
 
 KINDS = (
     *("new_patient", "pause", "resume", "note", "acknowledge", "silence", "wake_window", "stop_alarm"),
-    "withdraw",
+    *("withdraw", "cues"),
 )
 MAX_TEXT_LETTERS = 200
 MAX_SILENCE_S = 3600
@@ -77,8 +77,10 @@ class Action:
     """Making one raises ``StreamscoreError`` for whatever no bed could carry out.
 
     ``text`` is a ``note``'s words, the alert to ``acknowledge`` (none for all), the seconds of ``silence``
-    (0 ends it), the ``wake_window``, or the id of the note or night to ``withdraw``. The other kinds need
-    none. ``time`` puts a note into the past. With ``stay``, the action is refused once that stay is over.
+    (0 ends it), the ``wake_window``, the id of the note or night to ``withdraw``, or on or off for ``cues``.
+    The other kinds need none.
+
+    ``time`` puts a note into the past. With ``stay``, the action is refused once that stay is over.
     """
 
     kind: str
@@ -100,14 +102,17 @@ class Action:
 
     @classmethod
     def from_json(cls, fields: Payload) -> "Action":
-        """From the object that HTTP and MQTT carry. A time without a zone is on this computer's clock."""
+        """From the object that HTTP and MQTT carry."""
         given = {key: fields[key] for key in ("text", "id", "stay") if fields.get(key) is not None}
-        if fields.get("time") is not None:
-            try:
-                given["time"] = datetime.fromisoformat(fields["time"]).astimezone()
-            except (ValueError, TypeError, OverflowError, OSError):
-                raise StreamscoreError("A note's time is written as in 2026-12-21T22:40.") from None
-        return cls(fields.get("kind", ""), **given)
+        return cls(fields.get("kind", ""), **given, time=parse_time(fields.get("time")))
+
+
+def parse_time(text: str | None) -> datetime | None:
+    """One without a zone is on this computer's clock."""
+    try:
+        return None if text is None else datetime.fromisoformat(text).astimezone()
+    except (ValueError, TypeError, OverflowError, OSError):
+        raise StreamscoreError("A time is written as in 2026-12-21T22:40.") from None
 
 
 def _tidy(kind: str, text: str) -> str:
@@ -120,6 +125,8 @@ def _tidy(kind: str, text: str) -> str:
         raise StreamscoreError("A note needs some words.")
     if kind == "silence" and not (text.isdecimal() and int(text) <= MAX_SILENCE_S):
         raise StreamscoreError(f"Silence lasts from 0 to {MAX_SILENCE_S} whole seconds, not {text!r}.")
+    if kind == "cues" and text not in ("on", "off"):
+        raise StreamscoreError(f"Cues are switched on or off, not {text!r}.")
     if kind == "wake_window":
         return str(parse_wake_window(text, name="The wake window") or "off")
     # A new patient's name, if someone typed it, must not end in the last one's recording.

@@ -14,10 +14,11 @@ from typing import Any
 
 from streamscore.core._actions import Action, NotConfirmedError
 from streamscore.core._entries import Entry
+from streamscore.core._messages import topic_of
 from streamscore.live._listeners import check_addresses, reach_broker, start_page
 from streamscore.live._metrics import BedHealth, HealthReport
 from streamscore.live._process import release_free_memory, run_until_stopped
-from streamscore.live._settings import EVENTS, BedSettings, OutputSettings, default_out
+from streamscore.live._settings import BedSettings, OutputSettings, default_out
 from streamscore.live.bed._bed import Bed
 from streamscore.live.bed._config import BedConfig, configure_bed
 from streamscore.live.bed._outputs import BedOutputs
@@ -27,6 +28,7 @@ from streamscore.outputs._background import on_own_thread
 from streamscore.outputs._terminal import Terminal
 from streamscore.outputs._updates import BedState, Output
 from streamscore.outputs.mqtt._broker_address import BrokerAddress
+from streamscore.outputs.mqtt._commands import CommandListener
 from streamscore.outputs.mqtt._home_assistant import Discovery, discover_depth, discover_sleep
 from streamscore.outputs.mqtt._outbox import Outbox
 from streamscore.outputs.mqtt._publisher import BedPublisher
@@ -145,7 +147,9 @@ class BedRunner:
         name, broker = config.settings.name, self._broker
         # The embedded broker has no subscribers yet, so it must not be given an earlier run's backlog.
         outbox = Outbox(folder.path if broker and self._settings.mqtt else None)
-        discovery = _discovery(config) if self._settings.home_assistant else None
+        discovery = (
+            _discovery(config, self._settings.mqtt_commands) if self._settings.home_assistant else None
+        )
         publisher = BedPublisher(name, broker, outbox, discovery) if broker else None
         health = self._healths[name] = BedHealth(
             bed=name,
@@ -162,11 +166,17 @@ class BedRunner:
             page=page,
             is_backed_up=lambda: self._terminal.is_behind or bool(publisher and publisher.is_behind),
         )
+        bed = Bed(config, folder, outputs, background=self._background, in_ward=self._in_ward)
+        commands = CommandListener(name, bed.submit) if self._settings.mqtt_commands else None
         try:
             if publisher:
+                if commands:
+                    publisher.link.subscribe(topic_of(name, "action"), commands.take)
                 await publisher.link.await_first_attempt(may_refuse=may_refuse)
-            yield Bed(config, folder, outputs, background=self._background, in_ward=self._in_ward), outputs
+            yield bed, outputs
         finally:
+            if commands:
+                commands.close()
             if health.status != "offline":
                 outputs.set_status("offline")
             outputs.drain()
@@ -225,7 +235,7 @@ async def _save(bed: str, outbox: Outbox) -> None:
         )
 
 
-def _discovery(config: BedConfig) -> Discovery:
+def _discovery(config: BedConfig, commands: bool) -> Discovery:
     if config.model.mode == "sleep":
-        return discover_sleep(config.settings.name, config.model.stages, EVENTS)
-    return discover_depth(config.settings.name, EVENTS)
+        return discover_sleep(config.settings.name, config.model.stages, commands=commands)
+    return discover_depth(config.settings.name, commands=commands)

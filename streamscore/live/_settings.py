@@ -1,118 +1,182 @@
-"""What the user asked of a live run, checked before anything starts."""
+"""What the user asked of a live run. Each option is a flag, and a key of a ward file."""
 
 import math
-import os
 import re
-import shlex
-import shutil
-import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Annotated
 from urllib.parse import urlsplit
 
 from platformdirs import user_data_path
 
-from streamscore.core._actions import KINDS, WakeWindow, parse_wake_window
+from streamscore.core._actions import WakeWindow, parse_wake_window
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import LeadRequest
-from streamscore.core._messages import Mode
+from streamscore.core._options import Group, Option
+from streamscore.outputs._events import parse_hooks
 from streamscore.outputs._hooks import Hook
+from streamscore.scoring._options import SCORING, ModelOption, ModeOption, lead_request
 
+SOURCE, RECORDING = "Source", "Recording"
+_ALERTS, _WAKING, _PAGE, _MQTT = "Alerts", "Alarm and hooks", "Page", "MQTT"
+_PERCENT, _MINUTES = (0, 100, ""), (0, 24 * 60, "minutes")
 _BED_NAME = re.compile(r"[^\W_](?:[\w .-]{0,62}\w)?")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
-_PERCENT_LIMITS = ("index_low", "index_high", "suppression_high", "battery_low")
-LIMITS = (*_PERCENT_LIMITS, "awake_for", "no_signal_for")
-_LONGEST_LIMIT_MIN = 24 * 60
-EVENTS = (
-    *("sleep_onset", "awakening", "rem_begin", "rem_end", "deep_sleep_begin", "deep_sleep_end"),
-    *("signal_lost", "signal_restored", "alert_begin", "alert_end", "night_begin", "night_end", "alarm"),
-    *("marker", *(kind for kind in KINDS if kind != "note")),
-)
+
+BedOption = Annotated[str, Option("The bed's name, in topics and as a folder.", name="bed")]
+NewRecordingOption = Annotated[
+    bool, Option("Do not continue a recording from the last 30 minutes.", RECORDING)
+]
+
+
+def parse_speed(given: object) -> float:
+    try:
+        speed = math.inf if str(given).lower() == "max" else float(str(given))
+    except ValueError:
+        speed = math.nan
+    if not speed > 0:
+        raise StreamscoreError(f"--speed takes a number above 0 or max, not {str(given)!r}.")
+    return speed
+
+
+def _days(days: float) -> float:
+    if not 0 <= days < math.inf:
+        raise StreamscoreError(f"--keep-signal takes a number of days, from 0, not {days:g}.")
+    return days
+
+
+def _alert_limit(words: str, metavar: str, limits: tuple[int, int, str] = _PERCENT) -> Option:
+    return Option(f"Alert {words}", _ALERTS, metavar, limits=limits)
+
+
+def _limits(
+    *,
+    awake_for: Annotated[float | None, _alert_limit("after so long awake.", "MINUTES", _MINUTES)] = None,
+    no_signal_for: Annotated[
+        float | None,
+        _alert_limit(
+            "after so long without a good signal. [default: 2; in anesthesia 0]", "MINUTES", _MINUTES
+        ),
+    ] = None,
+    battery_low: Annotated[float | None, _alert_limit("below this charge. [default: 10]", "PERCENT")] = None,
+    index_low: Annotated[float | None, _alert_limit("below this depth index.", "INDEX")] = None,
+    index_high: Annotated[float | None, _alert_limit("above this depth index.", "INDEX")] = None,
+    suppression_high: Annotated[
+        float | None, _alert_limit("above this suppression ratio.", "PERCENT")
+    ] = None,
+) -> dict[str, float]:
+    """Those that are set."""
+    chosen = {name: limit for name, limit in locals().items() if limit is not None}
+    if chosen.get("index_low", -1) >= chosen.get("index_high", 101):
+        raise StreamscoreError("--index-low must be below --index-high.")
+    return chosen
 
 
 @dataclass(frozen=True, kw_only=True)
 class BedSettings:
-    """``source`` None is the simulator. ``speed`` paces a replay; infinity is as fast as possible.
+    """``source`` None is the simulator. An infinite ``speed`` is as fast as possible."""
 
-    ``wait`` waits for a live source that is missing at the start. ``markers`` is a source of markers.
-    """
-
-    name: str
-    source: str | None
-    request: LeadRequest = field(default_factory=LeadRequest)
-    mode: Mode | None = None
-    model: str | None = None
-    speed: float | None = None
-    limits: Mapping[str, float] = field(default_factory=dict)
-    alert_delay_s: float | None = None
-    new_recording: bool = False
-    wait: bool = False
-    nightly: bool = False
-    wake_window: WakeWindow | None = None
-    hooks: tuple[Hook, ...] = ()
-    keep_signal_days: float | None = None
-    lsl_out: bool = False
-    markers: str | None = None
+    name: BedOption = "bed1"
+    source: str | None = None
+    nightly: Annotated[
+        bool, Option("Stay on, and record only while the headband is worn: a night at a time.", RECORDING)
+    ] = False
+    new_recording: NewRecordingOption = False
+    keep_signal_days: Annotated[
+        float | None,
+        Option(
+            "Remove this bed's older raw signal. Stages and reports stay.",
+            RECORDING,
+            "DAYS",
+            "keep_signal",
+            parse=_days,
+            given=float,
+        ),
+    ] = None
+    wake_window: Annotated[
+        WakeWindow | None,
+        Option(
+            "Ring each day at the first light sleep between these times, or else at the second.",
+            _WAKING,
+            "HH:MM-HH:MM",
+            parse=parse_wake_window,
+        ),
+    ] = None
+    hooks: Annotated[
+        tuple[Hook, ...],
+        Option(
+            "Run a program at an event, such as alarm='aplay bell.wav'. May be given again.",
+            _WAKING,
+            "EVENT=COMMAND",
+            "on",
+            parse=parse_hooks,
+            given=list[str],
+        ),
+    ] = ()
+    limits: Annotated[Mapping[str, float], Group(_limits)] = field(default_factory=dict)
+    alert_delay_s: Annotated[
+        float | None,
+        Option(
+            "How long a limit must be passed for an alert. By default longer when it is only just passed.",
+            _ALERTS,
+            "SECONDS",
+            "alert_delay",
+            limits=(0, 3600, "seconds"),
+        ),
+    ] = None
+    wait: Annotated[bool, Option("Wait for a source that is not there yet.", SOURCE)] = False
+    markers: Annotated[str | None, Option("Record the markers of an LSL stream.", SOURCE, "lsl:NAME")] = None
+    request: Annotated[LeadRequest, Group(lead_request)] = field(default_factory=LeadRequest)
+    mode: ModeOption = None
+    model: ModelOption = None
+    speed: Annotated[
+        float | None,
+        Option("How many times as fast as real time to play.", SCORING, "N|max", parse=parse_speed),
+    ] = None
+    lsl_out: Annotated[bool, Option("Publish the results as LSL streams too.")] = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class OutputSettings:
-    """The values of the options of the same names. ``out`` None is the default.
+    """With ``any_broker_port`` the embedded broker moves to a free port if its default one is busy."""
 
-    With ``any_broker_port`` the embedded broker moves to a free port if its default one is busy.
-    """
-
-    out: Path | None
-    mqtt: str | None = field(default=None, repr=False)
-    mqtt_ca: Path | None = None
-    broker: str | None = None
-    http: str | None = None
-    http_cert: Path | None = None
-    http_key: Path | None = None
-    home_assistant: bool = False
-    as_json: bool = False
+    out: Annotated[Path | None, Option("The folder for recordings.", metavar="DIR")] = None
+    as_json: Annotated[bool, Option("Print JSON.", name="json")] = False
+    http: Annotated[
+        str | None,
+        Option(
+            "The page; beyond loopback it needs STREAMSCORE_HTTP_TOKEN. [default: 127.0.0.1:8765]",
+            _PAGE,
+            "HOST:PORT|off",
+        ),
+    ] = None
+    http_cert: Annotated[Path | None, Option("Serve https, with this PEM certificate.", _PAGE, "FILE")] = None
+    http_key: Annotated[
+        Path | None, Option("Its private key, if that is in another file.", _PAGE, "FILE")
+    ] = None
+    mqtt: Annotated[
+        str | None,
+        Option(
+            "The broker; by default an embedded one. Sign in with STREAMSCORE_MQTT_USERNAME and "
+            "STREAMSCORE_MQTT_PASSWORD in the environment.",
+            _MQTT,
+            "mqtt[s]://HOST:PORT|off",
+        ),
+    ] = field(default=None, repr=False)
+    mqtt_ca: Annotated[
+        Path | None, Option("The authority that signed the broker's certificate, as PEM.", _MQTT, "FILE")
+    ] = None
+    broker: Annotated[
+        str | None, Option("The embedded broker. [default: 127.0.0.1:1883]", _MQTT, "HOST:PORT")
+    ] = None
+    home_assistant: Annotated[
+        bool, Option("Announce the bed to Home Assistant by MQTT discovery.", _MQTT)
+    ] = False
+    mqtt_commands: Annotated[
+        bool, Option("Take actions on streamscore/BED/action, from whoever may publish there.", _MQTT)
+    ] = False
     any_broker_port: bool = False
-
-
-def bed_settings(
-    name: str,
-    source: str | None,
-    *,
-    request: LeadRequest | None = None,
-    mode: Mode | None = None,
-    model: str | None = None,
-    speed: str | None = None,
-    alert_delay: float | None = None,
-    new_recording: bool = False,
-    wait: bool = False,
-    nightly: bool = False,
-    wake_window: str | None = None,
-    on: Iterable[str] = (),
-    keep_signal: float | None = None,
-    lsl_out: bool = False,
-    markers: str | None = None,
-    **limits: float | None,
-) -> BedSettings:
-    """Check the options, or a ward's keys, of these names and of those in ``LIMITS``."""
-    return BedSettings(
-        name=name,
-        source=source,
-        request=request or LeadRequest(),
-        mode=mode,
-        model=model,
-        speed=None if speed is None else parse_speed(speed),
-        limits=check_limits(limits, alert_delay),
-        alert_delay_s=alert_delay,
-        new_recording=new_recording,
-        wait=wait,
-        nightly=nightly,
-        wake_window=None if wake_window is None else parse_wake_window(wake_window),
-        hooks=tuple(map(_parse_hook, on)),
-        keep_signal_days=check_keep_signal(keep_signal),
-        lsl_out=lsl_out,
-        markers=markers,
-    )
 
 
 def default_out() -> Path:
@@ -129,16 +193,6 @@ def check_bed_name(name: str) -> str:
     return name
 
 
-def parse_speed(text: str) -> float:
-    try:
-        speed = math.inf if text.lower() == "max" else float(text)
-    except ValueError:
-        speed = math.nan
-    if not speed > 0:
-        raise StreamscoreError(f"--speed takes a number above 0 or max, not {text!r}.")
-    return speed
-
-
 def parse_listen_address(text: str, option: str) -> tuple[str, int]:
     """``HOST:PORT``, or a port alone for loopback."""
     try:
@@ -148,45 +202,3 @@ def parse_listen_address(text: str, option: str) -> tuple[str, int]:
     except ValueError:
         pass
     raise StreamscoreError(f"{option} takes HOST:PORT, such as 127.0.0.1:8000, not {text!r}.")
-
-
-def check_limits(limits: Mapping[str, float | None], delay_s: float | None) -> dict[str, float]:
-    """The alert limits that are set."""
-    chosen = {name: limit for name, limit in limits.items() if limit is not None}
-    for name, limit in chosen.items():
-        highest, unit = (100, "") if name in _PERCENT_LIMITS else (_LONGEST_LIMIT_MIN, " minutes")
-        if not 0 <= limit <= highest:
-            raise StreamscoreError(
-                f"--{name.replace('_', '-')} must be from 0 to {highest}{unit}, not {limit:g}."
-            )
-    if chosen.get("index_low", -1) >= chosen.get("index_high", 101):
-        raise StreamscoreError("--index-low must be below --index-high.")
-    if delay_s is not None and not 0 <= delay_s <= 3600:
-        raise StreamscoreError(f"--alert-delay must be from 0 to 3600 seconds, not {delay_s:g}.")
-    return chosen
-
-
-def check_keep_signal(days: float | None) -> float | None:
-    if days is not None and not 0 <= days < math.inf:
-        raise StreamscoreError(f"--keep-signal takes a number of days, from 0, not {days:g}.")
-    return days
-
-
-def _parse_hook(text: str) -> Hook:
-    """A mistake must show now, and not when the alarm should ring."""
-    event, _, command = (part.strip() for part in text.partition("="))
-    if event not in EVENTS:
-        raise StreamscoreError(
-            f"--on takes EVENT=COMMAND, and there is no event {event!r}: the events are {', '.join(EVENTS)}."
-        )
-    try:
-        # A backslash separates folders on Windows.
-        words = shlex.split(command.replace("\\", "\\\\") if sys.platform == "win32" else command)
-    except ValueError as error:
-        raise StreamscoreError(f"The command of --on {event} cannot be read: {error}.") from None
-    if not words:
-        raise StreamscoreError(f"--on {event} needs a command, as in {event}='aplay bell.wav'.")
-    program = shutil.which(os.path.expanduser(words[0]))  # noqa: PTH111 (Path raises for an unknown user)
-    if program is None:
-        raise StreamscoreError(f"--on {event} names {words[0]!r}, which is no program that can be run.")
-    return Hook(event, (str(Path(program).absolute()), *words[1:]))

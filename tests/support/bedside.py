@@ -3,15 +3,16 @@
 import asyncio
 import queue
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from streamscore.acquisition._link import SourceUnavailableError
 from streamscore.core._actions import Action
 from streamscore.core._lead import Chunk, Lead
+from streamscore.core._options import spread
 from streamscore.live._metrics import BedHealth
-from streamscore.live._settings import bed_settings
+from streamscore.live._settings import BedSettings
 from streamscore.live.bed._bed import Bed
 from streamscore.live.bed._config import BedConfig
 from streamscore.live.bed._outputs import BedOutputs
@@ -31,6 +32,10 @@ from support.commands import wait_until
 from support.live import simulated_uv
 
 RATE_HZ = 100
+
+
+def bed_settings(name, source, **options):
+    return replace(spread(BedSettings)(bed=name, **options), source=source)
 
 
 def eeg(minutes, seed=0, mode="sleep"):

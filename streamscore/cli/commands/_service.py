@@ -1,11 +1,14 @@
 import sys
+from dataclasses import replace
 
-from streamscore.cli.options._live import OutputOptions
-from streamscore.cli.options._run import RunOptions
+from streamscore.cli.commands._run import BedOptions, OutputOptions, SourceArgument
 
 
-def service(*, settings: RunOptions, outputs: OutputOptions) -> None:
-    """Print the systemd unit that keeps `run` going with these options."""
-    from streamscore.live.home._service import systemd_unit
+def service(*, source: SourceArgument, settings: BedOptions, outputs: OutputOptions) -> None:
+    """Print the systemd unit that keeps `run` going with these options.
 
-    print(systemd_unit(sys.argv[2:], settings, outputs), end="")
+    Given a ward file in place of a source, the unit keeps `ward` going.
+    """
+    from streamscore.cli._service import systemd_unit
+
+    print(systemd_unit(sys.argv[2:], replace(settings, source=source), outputs), end="")

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from streamscore.cli.options._groups import Group
 from streamscore.core._errors import StreamscoreError
+from streamscore.core._options import Group
 
 JoinOption = Annotated[bool, typer.Option("--join", help="The files are the parts of one recording.")]
 NightOption = Annotated[

@@ -19,7 +19,7 @@ class Stay:
     def __init__(self, stay_id: str = "") -> None:
         self.id = stay_id
         self.entries: dict[str, Entry] = {}
-        self.paused = False
+        self.paused = self.cues_stopped = False
         self.alerts: dict[str, Entry] = {}
         self.acknowledged: set[str] = set()
         self.silent_until_s = -math.inf
@@ -33,6 +33,8 @@ class Stay:
         match entry.kind:
             case "pause" | "resume":
                 self.paused = entry.kind == "pause"
+            case "cues":
+                self.cues_stopped = entry.text == "off"
             case "withdraw":
                 self._mark_withdrawn()
             case "clock_set":

@@ -1,56 +1,52 @@
 """Reads a ward file. docs/reference/ward.md describes it."""
 
 import difflib
+import inspect
 import re
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import NoneType
+from typing import Any, NamedTuple, get_args, get_origin
 
 from streamscore.acquisition._sources import is_live_source
 from streamscore.core._errors import StreamscoreError
-from streamscore.core._lead import LeadRequest
+from streamscore.core._options import spread
 from streamscore.live._listeners import check_addresses
-from streamscore.live._settings import (
-    LIMITS,
-    BedSettings,
-    OutputSettings,
-    bed_settings,
-    check_bed_name,
-    default_out,
-)
+from streamscore.live._settings import BedSettings, OutputSettings, check_bed_name, default_out
 from streamscore.live.bed._config import BedConfig, configure_bed
 from streamscore.storage._own_code import anchored, names_code
 from streamscore.storage._text import read_toml
 
 _VERSION = 1
 _MAX_BEDS = 1000
-_HOOKS = 'a list such as ["alarm=aplay bell.wav"]'
-_KINDS: dict[str, tuple[type, ...]] = {
-    "text in quotes": (str,),
-    "a number": (int, float),
-    "a whole number": (int,),
-    "text in quotes or a number": (str, int, float),
-    "true or false": (bool,),
-    _HOOKS: (list,),
-    "a table for each bed, such as [beds.room1]": (dict,),
+_BED_SETTINGS = spread(BedSettings, without=("bed", "wait", "new_recording"))
+_OUTPUT_SETTINGS = spread(OutputSettings, without=("json",))
+# The types that a key of each type may be given as, and their name.
+_KINDS: dict[type, tuple[tuple[type, ...], str]] = {
+    float: ((int, float), "a number"),
+    int: ((int,), "a whole number"),
+    bool: ((bool,), "true or false"),
+    list: ((list,), 'a list of texts in quotes, such as ["one", "two"]'),
+    dict: ((dict,), "a table for each bed, such as [beds.room1]"),
+    object: ((str, int, float), "text in quotes or a number"),
 }
-_WARD_KEYS = {
-    **dict.fromkeys(("version", "processes"), "a whole number"),
-    **dict.fromkeys(("mqtt", "mqtt_ca", "broker", "http", "out"), "text in quotes"),
-    "home_assistant": "true or false",
-    "beds": "a table for each bed, such as [beds.room1]",
-}
-_BED_KEYS = {
-    **dict.fromkeys(("source", "mode", "model", "unit", "wake_window", "markers"), "text in quotes"),
-    **dict.fromkeys(("channel", "eog", "emg", "speed"), "text in quotes or a number"),
-    **dict.fromkeys(("rate", "scale", "alert_delay", "keep_signal", *LIMITS), "a number"),
-    **dict.fromkeys(("nightly", "lsl_out"), "true or false"),
-    "on": _HOOKS,
-    "baud": "a whole number",
-}
-_PLAIN_KEYS = ("mode", "alert_delay", "nightly", "wake_window", "keep_signal", "lsl_out", "markers", *LIMITS)
+_TEXT = (str,), "text in quotes"
+_MAY_BE_NUMBERS = ("channel", "eog", "emg", "speed")
+
+
+def _types_of(settings: Callable[..., Any]) -> dict[str, Any]:
+    """Each option's type, without its ``| None``."""
+    types = {
+        key: get_args(each.annotation)[0] for key, each in inspect.signature(settings).parameters.items()
+    }
+    return {key: get_args(kind)[0] if NoneType in get_args(kind) else kind for key, kind in types.items()}
+
+
+_WARD_KEYS = {"version": int, "processes": int, **_types_of(_OUTPUT_SETTINGS), "beds": dict}
+_BED_KEYS = {"source": str, **_types_of(_BED_SETTINGS), **dict.fromkeys(_MAY_BE_NUMBERS, object)}
 _OPTION = re.compile(r"--([a-z]+(?:-[a-z]+)*)")
 
 
@@ -58,6 +54,13 @@ class WardFile(NamedTuple):
     configs: dict[str, BedConfig]
     outputs: OutputSettings
     processes: int | None
+
+    def outputs_with(self, options: OutputSettings) -> OutputSettings:
+        """Options take the place of the keys."""
+        outputs = replace(self.outputs, broker=None) if options.mqtt else self.outputs
+        outputs = replace(outputs, **{name: value for name, value in vars(options).items() if value})
+        check_addresses(outputs)
+        return outputs
 
 
 def read_ward_file(path: Path, *, earlier: WardFile | None = None) -> WardFile:
@@ -87,14 +90,7 @@ def read_ward_file(path: Path, *, earlier: WardFile | None = None) -> WardFile:
             _check_unique(settings, claims)
             kept = earlier.configs.get(name) if earlier else None
             configs[name] = kept if kept and kept.settings == settings else configure_bed(settings)
-    outputs = OutputSettings(
-        out=_beside(path.parent, ward["out"]) if "out" in ward else default_out(),
-        mqtt=ward.get("mqtt"),
-        mqtt_ca=_beside(path.parent, ward["mqtt_ca"]) if "mqtt_ca" in ward else None,
-        broker=ward.get("broker"),
-        http=ward.get("http"),
-        home_assistant=ward.get("home_assistant", False),
-    )
+    outputs = _OUTPUT_SETTINGS(**{"out": default_out(), **_with_paths(ward, _WARD_KEYS, path.parent)})
     with _naming_keys(str(path)):
         check_addresses(outputs)
     _check_muses(path, configs)
@@ -118,14 +114,21 @@ def _as_key(option: re.Match[str]) -> str:
     return f"the key `{key}`" if key in _BED_KEYS or key in _WARD_KEYS else option[0]
 
 
-def _check_keys(table: Mapping[str, Any], known: Mapping[str, str]) -> None:
+def _check_keys(table: Mapping[str, Any], known: Mapping[str, Any]) -> None:
     for key, value in table.items():
         if key not in known:
             close = difflib.get_close_matches(key.lower(), known, n=1)
             hint = f"did you mean `{close[0]}`?" if close else f"the keys are {', '.join(known)}."
             raise StreamscoreError(f"there is no key {key!r}; {hint}")
-        if type(value) not in _KINDS[known[key]]:
-            raise StreamscoreError(f"the key `{key}` takes {known[key]}.")
+        types, words = _KINDS.get(get_origin(known[key]) or known[key], _TEXT)
+        if type(value) not in types or (type(value) is list and not all(type(each) is str for each in value)):
+            raise StreamscoreError(f"the key `{key}` takes {words}.")
+
+
+def _with_paths(table: Mapping[str, Any], known: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    paths = {key: _beside(folder, text) for key, text in table.items() if known[key] is Path}
+    lists = {key: texts for key, texts in table.items() if known[key] == list[Path]}
+    return {**table, **paths, **{key: [_beside(folder, each) for each in lists[key]] for key in lists}}
 
 
 def _bed_settings(name: str, keys: Any, folder: Path) -> BedSettings:
@@ -135,30 +138,15 @@ def _bed_settings(name: str, keys: Any, folder: Path) -> BedSettings:
     _check_keys(keys, _BED_KEYS)
     if not keys.get("source"):
         raise StreamscoreError('the key `source` is missing, such as source = "lsl:Muse".')
-    texts = {key: str(value) for key, value in keys.items()}
-    model = keys.get("model")
-    return bed_settings(
-        name,
-        _source(keys["source"], folder),
-        request=LeadRequest(
-            channel=texts.get("channel"),
-            rate_hz=keys.get("rate"),
-            unit=keys.get("unit"),
-            scale=keys.get("scale"),
-            baud=keys.get("baud"),
-            auxiliary={role: texts[role] for role in ("eog", "emg") if role in texts},
-        ),
-        model=model and _model(model, folder),
-        speed=texts.get("speed"),
-        on=[_hook(text, folder) for text in keys.get("on", [])],
-        **{key: keys[key] for key in _PLAIN_KEYS if key in keys},
-    )
+    keys = _with_paths(keys, _BED_KEYS, folder)
+    keys["on"] = [_hook(text, folder) for text in keys.get("on", [])]
+    keys["model"] = _model(keys["model"], folder) if keys.get("model") else None
+    settings: BedSettings = _BED_SETTINGS(**keys)
+    return replace(settings, name=name, source=_source(keys["source"], folder))
 
 
-def _hook(text: object, folder: Path) -> str:
+def _hook(text: str, folder: Path) -> str:
     """A program whose name begins with ``./`` or ``../`` is found from the file."""
-    if not isinstance(text, str):
-        raise StreamscoreError(f"the key `on` takes {_HOOKS}.")
     event, separator, command = text.partition("=")
     if separator and command.strip().lstrip("\"'").replace("\\", "/").startswith(("./", "../")):
         return f"{event}={shlex.quote(folder.absolute().as_posix())}/{command.strip()}"

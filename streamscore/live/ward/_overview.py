@@ -10,7 +10,7 @@ from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import Status, topic_of
 from streamscore.live._listeners import start_page
 from streamscore.live._process import run_until_stopped
-from streamscore.live._settings import check_bed_name
+from streamscore.live._settings import OutputSettings, check_bed_name
 from streamscore.outputs._updates import Published, StatusChanged
 from streamscore.outputs.mqtt._broker_address import BrokerAddress
 from streamscore.outputs.mqtt._broker_link import BrokerLink
@@ -25,14 +25,14 @@ _EMPTY_AFTER_S = 5.0
 _TOPICS = ("status", "stage", "live", "depth", "event")
 
 
-def run_overview(broker: BrokerAddress, http: str | None, beds: list[str]) -> None:
-    run_until_stopped(_Overview(broker, http, beds).run)
+def run_overview(broker: BrokerAddress, outputs: OutputSettings, beds: list[str]) -> None:
+    run_until_stopped(_Overview(broker, outputs, beds).run)
 
 
 class _Overview:
-    def __init__(self, broker: BrokerAddress, http: str | None, beds: list[str]) -> None:
+    def __init__(self, broker: BrokerAddress, outputs: OutputSettings, beds: list[str]) -> None:
         self._broker = broker
-        self._http = http
+        self._outputs = outputs
         self._followed = [check_bed_name(bed) for bed in beds] or ["+"]
         self._views = {bed: BedView(bed, mode="sleep") for bed in beds}
         self._full = self._has_heard = self._has_subscribed = False
@@ -43,7 +43,8 @@ class _Overview:
             following = asyncio.create_task(link.run())
             stack.callback(following.cancel)
             await link.await_first_attempt()
-            await start_page(stack, self._http, self._views, overview=True)
+            tls = self._outputs.http_cert, self._outputs.http_key
+            await start_page(stack, self._outputs.http, self._views, overview=True, tls=tls)
             stack.callback(asyncio.get_running_loop().call_later(_EMPTY_AFTER_S, self._explain, link).cancel)
             stopped = asyncio.create_task(stopping.wait())
             await asyncio.wait([following, stopped], return_when=asyncio.FIRST_COMPLETED)

@@ -5,17 +5,17 @@ import gc
 import logging
 import os
 import sys
-from collections.abc import Mapping
 from contextlib import AsyncExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from streamscore.core._errors import StreamscoreError
-from streamscore.live._listeners import check_addresses, reach_broker, start_page
+from streamscore.live._listeners import reach_broker, start_page
 from streamscore.live._metrics import HealthReport
 from streamscore.live._process import run_until_stopped
 from streamscore.live._runner import new_view, on_stdout_closed
+from streamscore.live._settings import OutputSettings
 from streamscore.live.bed._config import BedConfig
 from streamscore.live.ward._file import WardFile, read_ward_file
 from streamscore.live.ward._worker_process import Callbacks, WardBed, WorkerProcess
@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 _LOOK_EVERY_S = 0.7
 
 
-def run_ward(path: Path, *, new_recording: bool, options: Mapping[str, Any]) -> None:
+def run_ward(path: Path, options: OutputSettings, *, new_recording: bool) -> None:
     """Return when every replay has ended, or on Ctrl-C or SIGTERM. ``options`` replace the file's keys."""
     version = fingerprint(path)
     supervisor = _Supervisor(path, read_ward_file(path), options, new_recording=new_recording)
@@ -37,15 +37,10 @@ def run_ward(path: Path, *, new_recording: bool, options: Mapping[str, Any]) -> 
 
 
 class _Supervisor:
-    def __init__(
-        self, path: Path, file: WardFile, options: Mapping[str, Any], *, new_recording: bool
-    ) -> None:
+    def __init__(self, path: Path, file: WardFile, options: OutputSettings, *, new_recording: bool) -> None:
         self._path = path
         self._file = file
-        self._settings = replace(file.outputs, **options)
-        if "mqtt" in options:
-            self._settings = replace(self._settings, broker=None)
-        check_addresses(self._settings)
+        self._settings = file.outputs_with(options)
         self._new_recording = new_recording
         self._most_workers = file.processes or _usable_cores()
         self._workers: list[WorkerProcess] = []

@@ -7,12 +7,15 @@ from functools import cache
 from importlib.metadata import version
 from typing import NamedTuple, get_args
 
-from streamscore.core._messages import Payload, Quality, topic_of
+from streamscore.core._messages import Payload, Quality, to_json, topic_of
+from streamscore.outputs._events import EVENTS
 
 BIRTH_TOPIC = "homeassistant/status"
 
 # Two missed messages are tolerated; after that the entity is unavailable rather than stale.
 _EXPIRES_S = {"live": 35, "depth": 5}
+# For what must work with the headband off, which is when it matters.
+_WHILE_RUNNING = {"availability_template": "{{ 'offline' if value == 'offline' else 'online' }}"}
 
 
 class Discovery(NamedTuple):
@@ -23,15 +26,19 @@ class Discovery(NamedTuple):
     removal: Payload
 
 
-def discover_sleep(bed: str, stages: Sequence[str], events: Sequence[str] = ()) -> Discovery:
-    entities = _sleep_entities(bed, stages) | _common_entities(bed, events)
-    return _device(bed, "Sleep scorer", "live", entities, unwanted=_depth_entities())
+def discover_sleep(bed: str, stages: Sequence[str], *, commands: bool = False) -> Discovery:
+    controls = _controls(bed, has_nights=True)
+    entities = _sleep_entities(bed, stages) | _common_entities(bed) | (controls if commands else {})
+    return _device(bed, "Sleep scorer", "live", entities, unwanted=_depth_entities() | controls)
 
 
-def discover_depth(bed: str, events: Sequence[str] = ()) -> Discovery:
+def discover_depth(bed: str, *, commands: bool = False) -> Discovery:
     model = "Anesthesia depth, for research and teaching only"
-    entities = _depth_entities() | _common_entities(bed, events)
-    return _device(bed, model, "depth", entities, unwanted=_sleep_entities(bed, ()))
+    entities = (
+        _depth_entities() | _common_entities(bed) | (_controls(bed, has_nights=False) if commands else {})
+    )
+    unwanted = _sleep_entities(bed, ()) | _controls(bed, has_nights=True)
+    return _device(bed, model, "depth", entities, unwanted=unwanted)
 
 
 # Releases that do not know default_entity_id make the id from the name, so each name spells its key.
@@ -51,6 +58,7 @@ def _sleep_entities(bed: str, stages: Sequence[str]) -> dict[str, Payload]:
     return {
         "stage": _choice("Stage", "stage", stages) | {"icon": "mdi:sleep"},
         "asleep": _flag("Asleep", "asleep") | {"icon": "mdi:bed"},
+        "alarm": _flag("Alarm", "ringing") | {"state_topic": topic_of(bed, "state"), **_WHILE_RUNNING},
         "confidence": _measurement("Confidence", "confidence", unit="%", factor=100),
         **{
             name.lower().replace(" ", "_"): _total(bed, name, key) | more
@@ -68,7 +76,7 @@ def _depth_entities() -> dict[str, Payload]:
     }
 
 
-def _common_entities(bed: str, events: Sequence[str]) -> dict[str, Payload]:
+def _common_entities(bed: str) -> dict[str, Payload]:
     return {
         "quality": _choice("Quality", "quality", get_args(Quality)),
         "battery": _measurement("Battery", "battery", unit="%") | {"device_class": "battery"},
@@ -76,18 +84,45 @@ def _common_entities(bed: str, events: Sequence[str]) -> dict[str, Payload]:
             "platform": "binary_sensor",
             "name": "Alert",
             "device_class": "problem",
+            "state_topic": topic_of(bed, "state"),
             "value_template": "{{ 'ON' if value_json.alerts else 'OFF' }}",
+            **_WHILE_RUNNING,
         },
         "event": {
             "platform": "event",
             "name": "Event",
             "state_topic": topic_of(bed, "event"),
-            "event_types": list(events),
+            "event_types": list(EVENTS),
             "value_template": "{{ dict(value_json, event_type=value_json.event) | tojson }}",
-            # The alarm must come through with the headband off.
-            "availability_template": "{{ 'offline' if value == 'offline' else 'online' }}",
+            **_WHILE_RUNNING,
         },
     }
+
+
+def _controls(bed: str, *, has_nights: bool) -> dict[str, Payload]:
+    def button(name: str, icon: str, **action: str) -> Payload:
+        return {"platform": "button", "name": name, "icon": icon, "payload_press": to_json(action)}
+
+    controls = {
+        "pause": _flag("Pause", "paused")
+        | {"platform": "switch", "icon": "mdi:pause", "state_on": "ON", "state_off": "OFF"}
+        | {"payload_on": to_json({"kind": "pause"}), "payload_off": to_json({"kind": "resume"})}
+    }
+    if has_nights:
+        controls |= {
+            "lights_off": button("Lights off", "mdi:lightbulb-off", kind="note", text="lights off"),
+            "lights_on": button("Lights on", "mdi:lightbulb-on", kind="note", text="lights on"),
+            "stop_alarm": button("Stop alarm", "mdi:alarm-off", kind="stop_alarm"),
+            "wake_window": {
+                "platform": "text",
+                "name": "Wake window",
+                "icon": "mdi:alarm",
+                "value_template": "{{ value_json.wake_window or 'off' }}",
+                "command_template": "{{ {'kind': 'wake_window', 'text': value or 'off'} | tojson }}",
+            },
+        }
+    topics = {"command_topic": topic_of(bed, "action"), "state_topic": topic_of(bed, "state"), "qos": 1}
+    return {key: control | topics | _WHILE_RUNNING for key, control in controls.items()}
 
 
 def _device(
@@ -117,7 +152,9 @@ def _device(
         "availability_template": "{{ 'online' if value == 'online' else 'offline' }}",
         "components": components,
     }
-    emptied = {key: {"platform": entity["platform"]} for key, entity in unwanted.items()}
+    emptied = {
+        key: {"platform": entity["platform"]} for key, entity in unwanted.items() if key not in entities
+    }
     topic = f"homeassistant/device/{device_id}/config"
     return Discovery(topic, payload, payload | {"components": components | emptied})
 

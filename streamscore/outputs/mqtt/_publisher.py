@@ -6,8 +6,8 @@ import math
 import time
 from collections import deque
 
-from streamscore.core._messages import Payload, Status, to_json, topic_of
-from streamscore.outputs._updates import Published, StatusChanged, Update
+from streamscore.core._messages import SCHEMA, Payload, Status, to_json, topic_of
+from streamscore.outputs._updates import BedState, Published, StatusChanged, Update
 from streamscore.outputs.mqtt._broker_address import BrokerAddress
 from streamscore.outputs.mqtt._broker_link import BrokerLink
 from streamscore.outputs.mqtt._connection import Connection, Received, Will
@@ -62,6 +62,13 @@ class BedPublisher:
         match update:
             case Published(topic, payload, age_s, current=True):
                 self.publish(topic, payload, age_s=age_s)
+            case BedState() if self._discovery:
+                state = {"paused": update.paused, "alerts": update.alerts.get("alerts", [])}
+                state |= {"wake_window": update.wake_window, "ringing": update.ringing is not None}
+                self._retained[topic_of(self._bed, "state")] = to_json(
+                    {"schema": SCHEMA, "bed": self._bed, **state}
+                )
+                self._wake()
             # Closing says "offline" itself, after the backlog.
             case StatusChanged(status) if status != "offline":
                 self.set_status(status)

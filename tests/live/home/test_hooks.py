@@ -4,11 +4,10 @@ import sys
 
 import psutil
 import pytest
-from support.bedside import Bedside, eeg
+from support.bedside import Bedside, bed_settings, eeg
 from support.commands import wait_until
 
 from streamscore.core._errors import StreamscoreError
-from streamscore.live._settings import bed_settings
 from streamscore.outputs import _hooks
 from streamscore.outputs._updates import Published
 

@@ -154,7 +154,7 @@ def test_the_options_of_a_bed_at_home_are_keys_too(tmp_path):
         awake_for = 20
         lsl_out = true
     """)
-    bed = read_ward_file(folder / "ward.toml").plans["a"].settings
+    bed = read_ward_file(folder / "ward.toml").configs["a"].settings
     assert (bed.nightly, str(bed.wake_window), bed.keep_signal_days) == (True, "06:30-07:00", 14)
     assert (bed.limits, bed.lsl_out) == ({"awake_for": 20}, True)
     assert bed.hooks == (("alarm", (str(folder / "my lamp"), "bright")),)

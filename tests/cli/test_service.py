@@ -1,12 +1,14 @@
+import os
 import shlex
 import sys
 
 import pytest
+from support.bedside import bed_settings
 from support.commands import run_cli
 
+from streamscore.cli._service import systemd_unit
 from streamscore.core._errors import StreamscoreError
-from streamscore.live._settings import OutputSettings, bed_settings, default_out
-from streamscore.live.home._service import systemd_unit
+from streamscore.live._settings import OutputSettings, default_out
 
 
 def test_the_unit_runs_the_given_options_as_they_were_typed(tmp_path):
@@ -17,6 +19,15 @@ def test_the_unit_runs_the_given_options_as_they_were_typed(tmp_path):
     words = shlex.split(keys["ExecStart"].replace("%%", "%").replace("$$", "$"))
     assert words == [sys.executable, "-P", "-m", "streamscore", "run", "--out", str(default_out()), *options]
     assert (keys["WorkingDirectory"], keys["Restart"]) == (f"-{tmp_path}", "always")
+
+
+def test_a_ward_file_is_kept_going_with_the_users_sound_server(tmp_path):
+    (tmp_path / "home.toml").write_text("[beds.anna]\nsource = 'muse:Muse-1A2B'\nnightly = true")
+    lines = run_cli("service", "home.toml", cwd=tmp_path).stdout.splitlines()
+    assert f"ExecStart={sys.executable} -P -m streamscore ward home.toml" in lines
+    assert f"Environment=XDG_RUNTIME_DIR=/run/user/{os.getuid()}" in lines
+    assert f"Wants=network-online.target user@{os.getuid()}.service" in lines
+    assert "belong in the ward file" in run_cli("service", "home.toml", "--nightly", cwd=tmp_path).stderr
 
 
 @pytest.mark.parametrize(("source", "warns"), [("muse", True), ("muse:Muse-1A2B", False)])
