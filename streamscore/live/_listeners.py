@@ -34,6 +34,8 @@ def check_addresses(settings: OutputSettings) -> None:
         parse_broker_url(settings.mqtt or "", ca_file=settings.mqtt_ca)
     elif settings.mqtt_ca:
         raise StreamscoreError("--mqtt-ca is for an encrypted connection: give --mqtt mqtts://HOST:PORT.")
+    if settings.mqtt_commands and settings.mqtt == "off":
+        raise StreamscoreError("--mqtt-commands needs a broker: leave out --mqtt off.")
     if settings.home_assistant and settings.mqtt == "off":
         raise StreamscoreError(
             "--home-assistant needs a broker: give --mqtt the one that Home Assistant uses."

@@ -67,7 +67,7 @@ class _Supervisor:
                     stack,
                     self._settings.http,
                     self._views,
-                    overview=True,
+                    overview=None,
                     tls=(self._settings.http_cert, self._settings.http_key),
                     reports=self._reports,
                     worker_pids=lambda: {each.number: each.pid for each in self._workers if each.pid},
