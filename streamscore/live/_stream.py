@@ -11,7 +11,7 @@ from streamscore.core._messages import LiveMessage, Message, Mode
 from streamscore.live._settings import BedSettings, parse_speed
 from streamscore.live.bed._config import BedConfig, configure_bed
 from streamscore.scoring._arguments import errors_in_python_words, in_python_words, lead_request
-from streamscore.scoring._models import load_model
+from streamscore.scoring._models import ModelArgument, load_model
 from streamscore.scoring._scorer import start_scorer
 from streamscore.scoring._warm_up import warm_up
 
@@ -26,7 +26,7 @@ def stream(
     unit: str | None = None,
     scale: float | None = None,
     mode: Mode | None = None,
-    model: str | os.PathLike[str] | None = None,
+    model: ModelArgument | None = None,
     speed: float | None = None,
     eog: str | None = None,
     emg: str | None = None,
@@ -70,7 +70,7 @@ def stream(
             source=os.fspath(source),
             request=lead_request(rate_hz=rate_hz, channel=channel, unit=unit, scale=scale, eog=eog, emg=emg),
             mode=mode,
-            model=None if model is None else os.fspath(model),
+            model=os.fspath(model) if isinstance(model, str | os.PathLike) else None,
             speed=None if speed is None else parse_speed(str(speed)),
         )
         # Beds share their models, but in a notebook a model's file may be fitted anew between two calls.

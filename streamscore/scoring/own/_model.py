@@ -103,7 +103,7 @@ class OwnModel:
 
 def _predictor_maker(code: Any) -> Callable[[], Predictor]:
     """A night never sees the state of another, which may be another person's."""
-    return code if inspect.isclass(code) else partial(copy.deepcopy, code)
+    return lambda: code() if inspect.isclass(code) else copy.deepcopy(code)
 
 
 class _Extractor:
