@@ -57,50 +57,56 @@ class Night:
         """The one place where a night becomes figures."""
         first, last = self.parts[0], self.parts[-1]
         header, hypnogram = first.outline.header, self._hypnogram()
-        stages, conditions = stages_of(hypnogram), self._conditions()
-        markers = markers_of(self.events)
-        lights = find_lights(stages, markers)
-        in_bed = self.stages_in_bed()
-        statistics = sleep_statistics(in_bed)
-        break_min = (len(stages[lights.in_bed]) - len(in_bed)) * _EPOCH_MIN
-        signal = condition_figures(conditions, EPOCH_S)
+        markers, end_s = markers_of(self.events), len(hypnogram) * EPOCH_S
+        inputs = {
+            "onset_s": first.epochs.start * EPOCH_S,
+            "recordings": [each.recording for each in self.outlines if each.recording],
+            "markers": markers,
+            "hypnogram": hypnogram,
+        }
+        stored = (each for each in first.outline.stored_nights if inputs.items() <= each.items())
         figures = {
             "schema": SCHEMA,
             "model": first.outline.model,
             "simulated": bool(header and header.simulated),
             **first.outline.about,
+            **(next(stored, None) or self._statistics(stages_of(hypnogram), markers)),
+            **inputs,
             **self._identity(),
             **place_night(
-                range(first.epochs.start, first.epochs.start + len(stages)), first.outline.started_at
+                range(first.epochs.start, first.epochs.start + len(hypnogram)), first.outline.started_at
             ),
             "in_progress": last.outline.is_running and last.epochs.stop == len(last.outline.hypnogram),
+            "left_out_min": self.left_out_epochs * _EPOCH_MIN,
+            "alerts": alerts_of(self.events, end_s),
+            "dropouts": sum(
+                each.get("event") == "signal_lost" and not each.get("restart")
+                for each in self.events
+                if 0 <= each["time_s"] < end_s
+            ),
+        }
+        return {**figures, "margins": self._margins(figures)}
+
+    def _statistics(self, stages: list[str | None], markers: Sequence[Payload]) -> Payload:
+        """The slow part, which a long history takes from its summaries."""
+        lights, in_bed, conditions = find_lights(stages, markers), self.stages_in_bed(), self._conditions()
+        statistics, signal = sleep_statistics(in_bed), condition_figures(conditions, EPOCH_S)
+        break_min = (len(stages[lights.in_bed]) - len(in_bed)) * _EPOCH_MIN
+        all_sleep_min = sum(map(stages.count, SLEEP_STAGES)) * _EPOCH_MIN
+        repairs = [note for outline in self.outlines for note in outline.notes]
+        return {
             **statistics,
             **_coverage(statistics, break_min),
             "break_min": break_min,
-            "left_out_min": self.left_out_epochs * _EPOCH_MIN,
             "lights_off_s": lights.off_s,
             "lights_on_s": lights.on_s,
-            "sleep_outside_lights_min": sum(map(stages.count, SLEEP_STAGES)) * _EPOCH_MIN
-            - statistics["total_sleep_min"],
+            "sleep_outside_lights_min": all_sleep_min - statistics["total_sleep_min"],
             "sleep_cycles": sleep_cycles([None] * lights.in_bed.start + stages[lights.in_bed]),
             "reviewed_epochs": sum(each.reviewed for each in conditions),
             "corrected_epochs": sum(each.corrected for each in conditions),
             **signal,
-            "notes": [
-                *(note for each in self.outlines for note in each.notes),
-                *lights.notes,
-                *signal["notes"],
-            ],
-            "markers": markers,
-            "alerts": alerts_of(self.events, len(stages) * EPOCH_S),
-            "dropouts": sum(
-                each.get("event") == "signal_lost" and not each.get("restart")
-                for each in self.events
-                if 0 <= each["time_s"] < len(stages) * EPOCH_S
-            ),
-            "hypnogram": hypnogram,
+            "notes": [*repairs, *lights.notes, *signal["notes"]],
         }
-        return {**figures, "margins": self._margins(figures)}
 
     def stages_in_bed(self) -> list[str | None]:
         stages = stages_of(self._hypnogram())
@@ -119,9 +125,7 @@ class Night:
         return {
             "id": night_id,
             "recording": first.outline.recording,
-            "recordings": [each.recording for each in self.outlines if each.recording],
             "night": first.number,
-            "onset_s": onset_s,
             "origin_s": header and header.origin_s + onset_s,
             "replay": bool(header and header.replay),
             "removed_by": first.outline.removed.get(night_id or ""),

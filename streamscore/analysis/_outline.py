@@ -23,6 +23,7 @@ class Outline:
 
     A page that follows a running night gives the first six. ``removed`` maps the id of each night that was
     withdrawn to that of the entry which withdrew it. Without ``margins``, a shipped model's own apply.
+    ``stored_nights`` are figures from its summary, which hold unless another recording adds to a night.
     """
 
     hypnogram: str
@@ -37,6 +38,7 @@ class Outline:
     notes: Sequence[str] = ()
     margins: Mapping[str, Sequence[float]] | None = None
     removed: Mapping[str, str] = field(default_factory=dict)
+    stored_nights: Sequence[Payload] = ()
     is_file: bool = False
     path: Path | None = None
 

@@ -89,8 +89,9 @@ def with_neighbours(outline: Outline) -> list[Outline]:
     if outline.header is None or outline.path is None:
         return [outline]
     folder = outline.path.resolve()
-    earlier = [each for each in reversed(_siblings(folder.parent)) if each.name < folder.name]
-    later = [each for each in _siblings(folder.parent) if each.name > folder.name]
+    siblings = _siblings(folder.parent)
+    earlier = [each for each in reversed(siblings) if each.name < folder.name]
+    later = [each for each in siblings if each.name > folder.name]
     return [*_follow(outline, earlier, backwards=True)[::-1], outline, *_follow(outline, later)]
 
 
@@ -160,7 +161,7 @@ def _outline(recording: Recording, *, is_final: bool = False) -> Outline | None:
         summary = json.loads((folder / SUMMARY_FILE).read_bytes())
         logged_before = int(summary["made_from"][0])
         if (summary["version"], summary["made_from"]) == (_VERSION, sizes):
-            return _from_json(summary["outline"], recording)
+            return _from_json(summary, recording)
     outline = outline_of(published(recording))
     outline = replace(outline, is_running=False) if is_final else outline
     # A summary of more than the log now holds may be all that is left of the night.
@@ -170,8 +171,6 @@ def _outline(recording: Recording, *, is_final: bool = False) -> Outline | None:
             "version": _VERSION,
             "made_from": sizes,
             "started_at": recording.header.started_at.isoformat(),
-        }
-        summary |= {
             "nights": [night.figures() for night in nights_of([outline])],
             "outline": _to_json(outline),
         }
@@ -185,12 +184,14 @@ def _to_json(outline: Outline) -> Payload:
     return {**{name: getattr(outline, name) for name in _STORED_FIELDS}, "conditions": runs}
 
 
-def _from_json(stored: Payload, recording: Recording) -> Outline:
+def _from_json(summary: Payload, recording: Recording) -> Outline:
+    stored = summary["outline"]
     return Outline(
         **{name: stored[name] for name in _STORED_FIELDS},
         conditions=[each for count, *fields in stored["conditions"] for each in [Condition(*fields)] * count],
         started_at=recording.header.started_at.astimezone(),
         header=header_with_stay(recording),
         removed=removed_nights(recording),
+        stored_nights=summary["nights"],
         path=recording.folder,
     )

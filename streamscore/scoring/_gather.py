@@ -53,6 +53,8 @@ def gather(
         scored = score_afresh(
             path.name, signal, load_model(model, mode), whole_night=not live, may_be_short=may_be_short
         )
+    for note in scored.notes:
+        _log.warning("%s", note)
     return replace(
         scored,
         revised=not live,

@@ -108,13 +108,16 @@ def _read(path: Path, *, request: LeadRequest, mode: Mode | None, model: str | N
     return {**case_figures(scored), "replay": is_replay, "path": str(path)}
 
 
-def _recordings(folder: Path, mode: Mode) -> Iterator[Path]:
+def _recordings(folder: Path, mode: Mode) -> list[Path]:
+    """Replayed and simulated ones only where there are no others."""
+    headers = {}
     for each in find_recordings(folder):
         try:
-            if Recording(each).header.mode == mode:
-                yield each
+            headers[each] = Recording(each).header
         except (StreamscoreError, OSError) as error:
             logger.warning("%s is left out: %s", _shown(each), error)
+    found = [each for each, header in headers.items() if header.mode == mode]
+    return [each for each in found if not (headers[each].replay or headers[each].simulated)] or found
 
 
 def _signal_files(folder: Path) -> list[Path]:

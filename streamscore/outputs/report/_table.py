@@ -89,7 +89,11 @@ def _night(night: Payload) -> tuple[str, ...]:
         *(_hours(night["stage_min"].get(stage)) for stage in ("W", "N1", "N2", "N3", "REM")),
         _number(night["coverage_percent"], "%"),
         ", ".join(
-            [*_remarks(night), *[f"{parts} recordings"] * (parts > 1), *["see notes"] * bool(night["notes"])]
+            [
+                *_remarks(night),
+                *[f"{parts} recordings"] * (parts > 1),
+                *["see its report's notes"] * bool(night["notes"]),
+            ]
         ),
     )
 

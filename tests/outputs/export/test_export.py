@@ -1,12 +1,13 @@
 import csv
 import json
 import tracemalloc
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import edfio
 import mne
 import numpy as np
 import pytest
+from support.beds import depth
 from support.commands import json_lines, run_cli
 from support.files import noise_uv, read_lead
 from support.labelled_nights import call_cli, night_samples, write_edf
@@ -271,3 +272,67 @@ def test_the_signal_is_never_held_whole(tmp_path):
     _, peak_bytes = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak_bytes < (tmp_path / "night.edf").stat().st_size / 2
+
+
+def test_the_command_says_which_stages_it_wrote(tmp_path):
+    folder = record(tmp_path, [])
+    assert "are the live stages" in export(folder, tmp_path / "live.csv").stderr
+    assert "are the report's stages" in export(folder, tmp_path / "best.csv", "--stages", "report").stderr
+
+
+def test_an_exported_anesthetic_comes_back_with_its_alerts_and_notes(tmp_path):
+    notes = ["bad vein", "N2", "Depth index looks wrong", "alert_begin surgeon", "Marker: 1", "extubated"]
+    log = [depth(30, time_s=second) for second in range(1, 61)]
+    log += [marker(time_s, text) for time_s, text in zip((-20, 5, 6, 7, 8, 500), notes, strict=True)]
+    log += [
+        {"event": "alert_begin", "alert": "index_low", "time_s": 10, "limit": 40},
+        {"event": "acknowledge", "text": "", "time_s": 12},
+        {"event": "silence", "text": "120", "time_s": 13},
+        {"event": "alert_end", "alert": "index_low", "time_s": 30},
+        {"event": "alert_begin", "alert": "battery_low", "time_s": 40, "limit": 15},
+    ]
+    folder = record(tmp_path, simulated_uv(60, mode="anesthesia"), log=log, mode="anesthesia")
+    export(folder, tmp_path / "case.edf")
+    before, after = (
+        json.loads(call_cli("report", path, "--json", "--out", tmp_path / "case.html").stdout)
+        for path in (folder, tmp_path / "case.edf")
+    )
+    assert after["mode"] == "anesthesia"
+    assert [each["text"] for each in after["markers"]] == notes
+    assert (after["markers"], after["alerts"]) == (before["markers"], before["alerts"])
+    assert [len(alert["responses"]) for alert in after["alerts"]] == [2, 0]
+    page = " ".join((tmp_path / "case.html").read_text("utf-8").split())
+    assert "limit 40; acknowledged at" in page
+
+
+@pytest.mark.parametrize("second", [10, 599])
+def test_a_thousand_markers_in_one_second_do_not_swell_the_file(tmp_path, second):
+    markers = [marker(second + n / 1000, f"trigger {n}") for n in range(1000)]
+    folder = record(tmp_path, noise_uv(600 * 256), log=[*epochs_of(("N2", 10)), *markers])
+    export(folder, tmp_path / "night.edf")
+    assert (tmp_path / "night.edf").stat().st_size < 1.5 * 600 * 256 * 2
+    _, notes = open_with_mne(tmp_path / "night.edf")
+    found = [(onset_s, text) for onset_s, _, text in notes if text.startswith("trigger")]
+    assert found == [(pytest.approx(each["time_s"]), each["text"]) for each in markers]
+
+
+def test_a_night_in_two_recordings_is_exported_with_its_break_as_lost_samples(tmp_path):
+    parts_uv = noise_uv(2 * 600 * 100).reshape(2, -1)
+    for minute, samples_uv in zip((0, 12), parts_uv, strict=True):
+        name, started_at = f"20260304T22{30 + minute}00Z", STARTED_AT + timedelta(minutes=minute)
+        folder = write_recording(
+            tmp_path / name,
+            epochs_of(("N2", 10)),
+            samples_uv,
+            recording=name,
+            started_at=started_at,
+            rate_hz=100.0,
+        )
+    export(folder, tmp_path / "night.edf", "--night", 1)
+    raw, _ = open_with_mne(tmp_path / "night.edf")
+    assert raw.info["meas_date"].replace(tzinfo=None) == STARTED_AT.astimezone().replace(tzinfo=None)
+    np.testing.assert_allclose(
+        raw.get_data(units="uV", reject_by_annotation="NaN")[0],
+        np.concatenate([parts_uv[0], np.full(12_000, np.nan), parts_uv[1]]),
+        atol=0.01,
+    )

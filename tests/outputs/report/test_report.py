@@ -3,6 +3,7 @@ import os
 import stat
 from datetime import datetime, timedelta
 
+import edfio
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -14,7 +15,9 @@ from support.live import simulated_uv, write_edf
 from support.recordings import epochs_of, marker, write_recording
 
 import streamscore
-from streamscore.storage._recording import HEADER_FILE, LOG_FILE, signal_file
+from streamscore.outputs.report._report import report_of
+from streamscore.scoring._gather import published
+from streamscore.storage._recording import HEADER_FILE, LOG_FILE, Recording, signal_file
 
 MARKUP = "</script><img src=x>{{ 1 }}"
 
@@ -35,14 +38,14 @@ def simulated(folder, log, *, seconds, mode="sleep"):
 
 @pytest.fixture
 def recording(tmp_path):
-    published = [
+    log = [
         stage(0, "W"),
         stage(1, "W"),
         stage(2, None, quality="contact"),
         stage(3, "N3", revised={"epoch": 1, "stage": "N1"}),
         stage(5, "REM"),
     ]
-    return simulated(tmp_path / "night", published, seconds=220)
+    return simulated(tmp_path / "night", log, seconds=220)
 
 
 def test_a_real_night_in_a_browser_and_on_paper(page, shared_data, tmp_path):
@@ -101,8 +104,8 @@ def test_a_model_scores_a_recording_afresh(recording):
 
 def test_a_recorded_anesthetic_lists_its_alerts(tmp_path):
     active = [[], ["index_low"], ["index_low", "suppression_high"], [], ["index_low"]]
-    published = [depth(30, time_s=second, alerts=names) for second, names in enumerate(active, 1)]
-    folder = simulated(tmp_path / "case", published, seconds=5, mode="anesthesia")
+    log = [depth(30, time_s=second, alerts=names) for second, names in enumerate(active, 1)]
+    folder = simulated(tmp_path / "case", log, seconds=5, mode="anesthesia")
     alerts = [tuple(alert.values()) for alert in numbers(folder, "--out", tmp_path / "case.html")["alerts"]]
     assert alerts == [("index_low", 1, 2), ("suppression_high", 2, 1), ("index_low", 4, 1)]
     assert "Suppression high <span>1 s" in (tmp_path / "case.html").read_text("utf-8")
@@ -243,3 +246,51 @@ def test_a_monitors_own_index_is_drawn_beside_ours_and_never_across_a_gap(page, 
     case.with_suffix(".spa").write_text("broken\nfile\n")
     result = call_cli("report", case, "--mode", "anesthesia", "--out", out)
     assert (result.returncode, "own index is not drawn" in result.stderr) == (0, True)
+
+
+def test_what_is_left_out_of_a_file_is_said_and_its_marks_still_count(tmp_path):
+    samples_uv = np.concatenate([np.zeros(30 * 6000), simulated_uv(720, rate_hz=100), np.zeros(40 * 6000)])
+    marks = [(600, "Lights off"), (3000, "Lights on"), (9000, "rested")]
+    edfio.Edf(
+        [edfio.EdfSignal(samples_uv, 100, label="EEG", physical_dimension="uV", physical_range=(-999, 999))],
+        annotations=[edfio.EdfAnnotation(time_s, None, text) for time_s, text in marks],
+    ).write(tmp_path / "night.edf")
+    night = numbers(tmp_path / "night.edf", "--out", tmp_path / "night.html")
+    assert (night["time_in_bed_min"], night["left_out_min"], night["onset_s"]) == (12, 70, 1800)
+    assert [(each["time_s"] + 1800, each["text"]) for each in night["markers"]] == marks
+    for words in ("1 h 10 min of the file are left out", "30 min into the file", "20 min after lights off"):
+        assert words in (tmp_path / "night.html").read_text("utf-8")
+
+
+def test_every_stretch_is_a_tap_away_with_its_real_reason(page, tmp_path):
+    waiting = {"quality": "ok", "note": "waiting for a few seconds of good signal"}
+    seconds = [(None, waiting), (45, {}), *[(45, {"quality": "noise"}), (None, waiting), (45, {})] * 13]
+    seconds += [(None, {"quality": "ok", "note": "the source lacks 30-47 Hz"})]
+    log = [depth(index, time_s=second) | fields for second, (index, fields) in enumerate(seconds, 1)]
+    case = numbers(
+        write_recording(tmp_path / "case", log, mode="anesthesia"), "--out", tmp_path / "case.html"
+    )
+    assert [each["reason"] for each in case["unscorable"]] == ["starting", *["noise"] * 13, "undecided"]
+    page.goto((tmp_path / "case.html").as_uri())
+    assert page.locator(".stretches li:visible").count() == 12
+    page.get_by_text("All 15").click()
+    assert page.locator(".stretches li:visible").count() == 15
+    assert "lacks 30-47 Hz" in page.locator(".stretches li:visible").last.inner_text()
+
+
+def test_a_reference_table_is_drawn_beside_our_index(page, recording, tmp_path):
+    case = write_recording(tmp_path / "case", [depth(45, time_s=n) for n in range(1, 61)], mode="anesthesia")
+    table = tmp_path / "monitor.csv"
+    table.write_text("time_s,psi,emg\n" + "".join(f"{second},40,1\n" for second in range(0, 60, 5)))
+    assert "--reference-column" in call_cli("report", case, "--json", "--reference", table).stderr
+    options = ("--reference", table, "--reference-column", "psi")
+    numbers(case, "--out", tmp_path / "case.html", *options)
+    page.goto((tmp_path / "case.html").as_uri())
+    assert "PSI" in page.inner_text(".trend .keys")
+    assert page.locator(".trend path.reference").get_attribute("d").count("M") == 1
+    assert "--mode anesthesia" in call_cli("report", recording, "--json", *options).stderr
+
+
+def test_a_recording_with_no_epoch_yet_gets_a_sentence(tmp_path):
+    with pytest.raises(streamscore.StreamscoreError, match="has been scored yet"):
+        report_of(published(Recording(write_recording(tmp_path / "night", []))))
