@@ -32,7 +32,7 @@ _VERSION = 2
 _DEEPEST_FOLDER = 3
 # No night, with its marks, reaches farther from one of its recordings.
 _NEIGHBOURHOOD_S = 36 * 3600
-_STORED_FIELDS = ("hypnogram", "events", "model", "about", "notes")
+_STORED_FIELDS = ("hypnogram", "events", "model", "about", "notes", "margins")
 
 
 def list_nights(folder: Path, *, since: str = "", removed: bool = False) -> list[Payload]:

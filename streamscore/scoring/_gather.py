@@ -10,6 +10,7 @@ from streamscore.core._messages import Mode, Payload
 from streamscore.scoring._events import annotated_events, recording_events
 from streamscore.scoring._models import Model, load_model
 from streamscore.scoring._published import as_published
+from streamscore.scoring._reviewed_model import reviewed_model
 from streamscore.scoring._scored import Scored
 from streamscore.scoring._whole_signal import TooShortError, open_signal, score_payloads
 from streamscore.storage._corrections import read_review
@@ -39,6 +40,8 @@ def gather(
     for part in (path, *others) if others else ():
         if read_review(part):
             _log.warning("The corrections of %s apply to it alone, not to the joined signal.", part)
+    if review and model is None:
+        model = reviewed_model(review)
     if review and request == _NO_REQUEST:
         request = review.request
     scored = None
@@ -65,8 +68,10 @@ def gather(
 
 
 def published(recording: Recording) -> Scored:
-    """What ``gather`` gives of a recording, but never with other options, so it may have no decisions."""
+    """What ``gather`` gives of a recording, also of one that has no signal, or no decisions yet."""
     review = read_review(recording.folder)
+    if review and review.model and recording.sample_count:
+        return gather(recording.folder)
     return replace(as_published(recording), revised=True, corrections=review.stages if review else {})
 
 

@@ -80,7 +80,7 @@ class Report:
 def report_of(scored: Scored, night: int | None = None, *, read: ReadRecording | None = None) -> Report:
     """``night`` counts from 1. Without it, every night is shown, each with its parts in other recordings.
 
-    ``read`` reads those as ``scored`` was read. Without it, only published decisions are joined.
+    ``read`` reads those as ``scored`` was read. Without it, only published or reviewed stages are joined.
     """
     if not scored.decisions:
         raise StreamscoreError(f"Nothing of {scored.name} has been scored yet: try again in a minute.")
@@ -89,7 +89,7 @@ def report_of(scored: Scored, night: int | None = None, *, read: ReadRecording |
             raise StreamscoreError("An anesthetic has no nights: leave out --night.")
         return Report(scored)
     outline = outline_of(scored)
-    if read is None and scored.scoring == "published":
+    if read is None and (scored.scoring == "published" or scored.corrections):
         read = _read_published
     outlines = with_neighbours(outline) if read else [outline]
     others: dict[Outline, Scored] = {}
