@@ -78,7 +78,7 @@ def test_every_screen_tells_one_night_across_sources_and_restarts_and_it_can_be_
         )
         assert running.finish(signal.SIGINT) == 0
 
-    with site.running("run", "lsl:taken-off", "--nightly"):
+    with site.running("run", "lsl:taken-off", "--nightly", "--new-recording"):
         (night,) = site.get("/nights")
         slept = in_words(night["total_sleep_min"])
         assert (

@@ -6,6 +6,8 @@ import { button, element } from "../shared/dom.js";
 import { clockTime, secondsInto, shortDate } from "./calendar.js";
 
 const DAY_S = 86400;
+// A night's start comes without its fraction of a second, which must not move a note to the minute before.
+const CUT_OFF_S = 0.9995;
 
 // `changed(words, entry)` is told of each stored correction, and of the entry that would undo it.
 export class Corrections {
@@ -22,7 +24,7 @@ export class Corrections {
     const mayChange = this.listing.site.may_change;
     const line = ({ id, time_s, text }) => {
       const withdraw = mayChange && id ? withdrawButton(text, () => this.make(`Withdrawn: ${text}.`, "withdraw", id)) : null;
-      return element("p", "", element("time", "", clockTime(Math.floor((wallS(night, time_s) + 0.001) / 60))), element("bdi", "", text), withdraw);
+      return element("p", "", element("time", "", clockAt(night, time_s)), element("bdi", "", text), withdraw);
     };
     const remove = button("Remove this night", () => this.make(`The night of ${shortDate(night.date)} was removed.`, "withdraw", night.id));
     const changes = mayChange ? [this.noteForm(night), night.in_progress ? null : element("p", "", remove)] : [];
@@ -52,11 +54,12 @@ export class Corrections {
   }
 }
 
-// Where the clocks changed in the night, the nearer end has the right offset.
-export function wallS(night, timeS) {
+// The time of day at some second of a night. Where the clocks changed in the night, the nearer end has the right offset.
+export function clockAt(night, timeS) {
   const [fromS, toS] = [night.started_at, night.ended_at].map((moment) => secondsInto(night.date, moment));
   const lengthS = (Date.parse(night.ended_at) - Date.parse(night.started_at)) / 1000;
-  return timeS < lengthS / 2 ? fromS + timeS : toS - lengthS + timeS;
+  const wallS = timeS + (timeS < lengthS / 2 ? fromS : toS - lengthS);
+  return clockTime(Math.floor((wallS + CUT_OFF_S) / 60));
 }
 
 // The day on which a time of day lies nearest to the night's middle. Without a zone, it is on the bed's clock.

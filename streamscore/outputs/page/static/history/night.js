@@ -5,8 +5,8 @@ import { hypnogram } from "../charts/hypnogram.js";
 import { Series } from "../charts/series.js";
 import { address, element, link, percent, styled } from "../shared/dom.js";
 import { duration, NO_VALUE, sentence, STAGES } from "../shared/words.js";
-import { clockTime, secondsInto, shortDate, timeOf } from "./calendar.js";
-import { wallS } from "./corrections.js";
+import { secondsInto, shortDate, timeOf } from "./calendar.js";
+import { clockAt } from "./corrections.js";
 
 const EPOCH_S = 30;
 const NOTABLE_MIN = 5;
@@ -33,7 +33,7 @@ function headline({ total_sleep_min, poor_coverage, in_progress }) {
 // The figures count from lights off to lights on, where those were noted.
 function timeInBed(night) {
   const lengthS = night.hypnogram.length * EPOCH_S;
-  const [from, to] = [night.lights_off_s ?? 0, night.lights_on_s ?? lengthS].map((seconds) => clockTime(Math.floor((wallS(night, seconds) + 0.001) / 60)));
+  const [from, to] = [night.lights_off_s ?? 0, night.lights_on_s ?? lengthS].map((seconds) => clockAt(night, seconds));
   return `In bed from ${from}${night.lights_off_s == null ? "" : " (lights off)"} to ${to}${night.lights_on_s == null ? "" : " (lights on)"}`;
 }
 
