@@ -48,6 +48,10 @@ class Link(ABC):
     may_hide_loss = False
     # If so, the system holds the samples until they are asked for, and ``gather`` can stand in for a thread.
     can_gather = False
+    # If not, too many samples a second are a fault, and no replay at speed.
+    may_replay = True
+    # How long a full battery is rated to last.
+    battery_hours: float | None = None
     _battery: tuple[float, float] | None = None
 
     @property
@@ -72,7 +76,8 @@ class Link(ABC):
     def close(self) -> None: ...
 
     def _note_battery(self, percent: object) -> None:
-        if isinstance(percent, int | float) and 0 <= percent <= 100:
+        """A device that still sends has some charge, so a value near zero is junk, or in another unit."""
+        if isinstance(percent, int | float) and not isinstance(percent, bool) and 1 <= percent <= 100:
             self._battery = round(float(percent), 2), time.monotonic()
 
 

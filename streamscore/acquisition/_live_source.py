@@ -10,7 +10,7 @@ import numpy as np
 
 from streamscore.acquisition._link import Arrival, Link
 from streamscore.acquisition._rate_check import RateCheck
-from streamscore.acquisition.timing._rate_meter import Shortfall
+from streamscore.acquisition.timing._rate_meter import WrongRate
 from streamscore.acquisition.timing._timeline import Timeline
 from streamscore.core._arrays import Floats
 from streamscore.core._lead import Chunk
@@ -67,11 +67,11 @@ class LiveSource:
         )
         self._rate_check = RateCheck(link)
         # None is the thread's last word when it leaves the link to the reader.
-        self._arrivals: queue.SimpleQueue[tuple[float, Arrival, Shortfall | None] | Exception | None]
+        self._arrivals: queue.SimpleQueue[tuple[float, Arrival, WrongRate | None] | Exception | None]
         self._arrivals = queue.SimpleQueue()
         self._queued = self._taken = self._wanted = self._idle_waits = self._read_count = 0
         self._is_silent = False
-        self._shortfall: Shortfall | None = None
+        self._wrong_rate: WrongRate | None = None
         self._stamp: tuple[int, float] | None = None
         self._closing = threading.Event()
         self._open.add(self)
@@ -82,7 +82,16 @@ class LiveSource:
     def problem(self) -> str | None:
         if self._is_silent:
             return self.link.silence_cause
-        return self._shortfall and self._rate_check.describe(self._shortfall)
+        return self._wrong_rate and self._rate_check.describe(self._wrong_rate)
+
+    @property
+    def warning(self) -> str | None:
+        """A fault that scoring survives."""
+        return None if self._is_silent or self._wrong_rate else self._rate_check.warning
+
+    @property
+    def battery_hours(self) -> float | None:
+        return self.link.battery_hours
 
     @property
     def battery_percent(self) -> float | None:
@@ -153,7 +162,7 @@ class LiveSource:
         )
 
     def _note(
-        self, arrivals: list[Arrival], hand_on: Callable[[tuple[float, Arrival, Shortfall | None]], None]
+        self, arrivals: list[Arrival], hand_on: Callable[[tuple[float, Arrival, WrongRate | None]], None]
     ) -> int:
         now_s, count = host_time_s(), 0
         for arrival in arrivals:
@@ -198,13 +207,13 @@ class LiveSource:
                 return
             entry = self._arrivals.get()
 
-    def _admit(self, arrived_s: float, arrival: Arrival, shortfall: Shortfall | None) -> None:
+    def _admit(self, arrived_s: float, arrival: Arrival, wrong_rate: WrongRate | None) -> None:
         self._taken += len(arrival.rows)
         self._is_silent = False
-        self._shortfall = shortfall
-        if shortfall and self._rate_check.is_unplaced(shortfall):
+        self._wrong_rate = wrong_rate
+        if wrong_rate and self._rate_check.is_unplaced(wrong_rate):
             # These samples have no known places on the grid, so the time that they took is missing.
-            count = round(len(arrival.rows) * self.lead.rate_hz / shortfall.sent_hz + self._dither())
+            count = round(len(arrival.rows) * self.lead.rate_hz / wrong_rate.sent_hz + self._dither())
             arrival = arrival._replace(rows=np.full((count, self._columns), np.nan))
         self._timeline.add(arrival, arrived_s)
         if arrival.stamp_s is not None and not self._timeline.is_in_doubt:

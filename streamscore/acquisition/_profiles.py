@@ -37,6 +37,7 @@ class Profile:
     scale: float | None = None
     lowpass_hz: float | None = None
     highpass_hz: float | None = None
+    battery_hours: float | None = None
     baud: tuple[int, ...] = ()
     gain: int = 24
     dongle: bool = False
@@ -79,6 +80,7 @@ _KEYS = {
     "scale": _Key("a number other than 0", _is_number),
     "lowpass_hz": _Key("a number above 0", _is_positive),
     "highpass_hz": _Key("a number above 0", _is_positive),
+    "battery_hours": _Key("a number above 0", _is_positive, ("muse", "osc")),
     "baud": _Key(
         "a whole number such as 115200, or a list of them",
         lambda value: type(value) is int and 0 < value <= MAX_BAUD,

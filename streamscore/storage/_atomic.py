@@ -1,11 +1,16 @@
 import os
+import sys
 import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from streamscore.storage._disk import restrict_to_owner, sync_files
+
+# Windows refuses to replace a file that is open, as one is for a moment in a virus scanner or a reader.
+_RETRY_PAUSES_S = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0) if sys.platform == "win32" else ()
 
 
 @contextmanager
@@ -26,6 +31,15 @@ def replace_atomically(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             sync_files([descriptor])
-        Path(temporary).replace(path)
+        _replace(Path(temporary), path)
     finally:
         Path(temporary).unlink(missing_ok=True)
+
+
+def _replace(source: Path, target: Path) -> None:
+    for pause_s in _RETRY_PAUSES_S:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause_s)
+    source.replace(target)

@@ -9,8 +9,6 @@ import time
 
 import pytest
 
-from support.muse import CHARACTERISTICS
-
 if sys.platform == "linux":
     from dbus_fast import Message, MessageType, Variant
     from dbus_fast.aio import MessageBus
@@ -81,9 +79,13 @@ class BlueZ:
 
     async def _start(self):
         self._scanners, self._subscribed, self._listeners = set(), set(), []
+        self._subscribers = {}
         self._sending = asyncio.Lock()
         self._bus = await MessageBus(bus_address=self.address).connect()
         self._bus.add_message_handler(self._answer)
+        rule = "type='signal',member='NameOwnerChanged'"
+        bus = ("org.freedesktop.DBus", "/org/freedesktop/DBus", "org.freedesktop.DBus")
+        await self._bus.call(Message(*bus, "AddMatch", signature="s", body=[rule]))
         await self._bus.request_name("org.bluez")
         self._radio = asyncio.create_task(self._transmit())
 
@@ -146,18 +148,22 @@ class BlueZ:
             )
             service = f"{_path(muse)}/service0010"
             objects[service] = "GattService1", {"UUID": MUSE_SERVICE, "Device": _path(muse), "Primary": True}
-            for number in CHARACTERISTICS[muse.kind]:
+            for number in muse.characteristics:
                 objects[_characteristic_path(muse, number)] = (
                     "GattCharacteristic1",
                     {
                         "UUID": f"273e{number:04x}-4c4d-454d-96be-f03bac821358",
                         "Service": service,
                         "Flags": ["notify", "write-without-response"],
+                        "Notifying": _characteristic_path(muse, number) in self._subscribed,
                     },
                 )
         return {path: {f"org.bluez.{kind}": _variants(each)} for path, (kind, each) in objects.items()}
 
     def _answer(self, call):
+        if call.member == "NameOwnerChanged" and not call.body[2]:
+            # As in BlueZ, a program's subscriptions end with it, and its connection does not.
+            self._subscribed -= {path for path, name in self._subscribers.items() if name == call.body[0]}
         if call.message_type != MessageType.METHOD_CALL:
             return None
         if call.member == "GetManagedObjects":
@@ -186,6 +192,7 @@ class BlueZ:
             return "Not connected"
         elif call.member == "StartNotify":
             self._subscribed.add(call.path)
+            self._subscribers[call.path] = call.sender
         elif call.member == "WriteValue":
             self._notify(muse, muse.obey(bytes(call.body[0])))
         return None

@@ -57,6 +57,7 @@ class Muse:
         self.limit = len(self.counts)
         self.battery_percent = 80
         self.is_in_reach = True
+        self.is_in_bootloader = False
         self.is_connected = self.is_streaming = False
         self.commands, self.sent = [], []
         self.position = self.connections = 0
@@ -67,13 +68,20 @@ class Muse:
     def is_done(self):
         return self.position + STEP_SAMPLES > min(self.limit, len(self.counts))
 
+    @property
+    def characteristics(self):
+        return (0x01,) if self.is_in_bootloader and self.kind == "classic" else CHARACTERISTICS[self.kind]
+
     def obey(self, data):
         """Return the notifications of the reply."""
         assert data[0] == len(data) - 1
         assert data.endswith(b"\n")
         self.commands.append(command := data[1:-1].decode())
         reply = {"rc": 0}
-        if command == "s":
+        if self.is_in_bootloader:
+            reply = {"ap": "bootloader", "rc": 0} if command in ("v1", "v6") else {"rc": 69}
+            self.is_in_bootloader = command != "*1"
+        elif command == "s":
             reply = {"hn": self.name, "ma": self.address, "bp": self.battery_percent, "rc": 0}
         elif command == "h":
             self.is_streaming = False

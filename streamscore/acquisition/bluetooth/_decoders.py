@@ -12,6 +12,8 @@ from streamscore.core._arrays import Floats
 
 RATE_HZ = 256.0
 CHANNELS = ("TP9", "AF7", "AF8", "TP10")
+# The maker's ratings, by the beginning of a headband's name: a Muse 2016 or 2, and a Muse S or S Athena.
+BATTERY_HOURS = {"Muse": 5.0, "MuseS": 10.0}
 
 # A characteristic goes by the four digits in which its UUID differs from the others.
 CONTROL = 0x01

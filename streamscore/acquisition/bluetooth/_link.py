@@ -10,9 +10,9 @@ import numpy as np
 
 from streamscore.acquisition._link import Arrival, Link, SourceUnavailableError, describe_lead
 from streamscore.acquisition._profiles import Profile
-from streamscore.acquisition.bluetooth._decoders import CHANNELS, RATE_HZ
+from streamscore.acquisition.bluetooth._decoders import BATTERY_HOURS, CHANNELS, RATE_HZ
 from streamscore.acquisition.bluetooth._scan import Claim, Headband, describe_error, scan
-from streamscore.acquisition.bluetooth._session import NoMuseError, Session
+from streamscore.acquisition.bluetooth._session import BootloaderError, NoMuseError, Session
 from streamscore.acquisition.timing._stamps import Run
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import LeadRequest
@@ -48,11 +48,12 @@ class MuseLink(Link):
             labels=CHANNELS,
             is_connected=False,
         )
+        self.battery_hours = profile.battery_hours
         self._wanted = wanted
         self._chosen: tuple[Headband, Claim] | None = None
         self._arrivals: queue.SimpleQueue[Arrival] = queue.SimpleQueue()
         self._cause = ""
-        self._is_new = False
+        self._is_new = self._could_not_disconnect = False
         self._refusal: StreamscoreError | None = None
         self._opened, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._keep_connected, name="Bluetooth", daemon=True)
@@ -127,7 +128,14 @@ class MuseLink(Link):
         headband = await (self._find_again(self._chosen[0]) if self._chosen else self._choose())
         self._is_new = self._opened.is_set()
         session = Session(headband, on_runs=self._hand_on, on_battery=self._note_battery)
-        await session.run()
+        try:
+            await session.run()
+        except BootloaderError:
+            if not self._cause:
+                _log.info("%s is in its bootloader: waking it.", self.lead.source)
+            raise
+        finally:
+            self._could_not_disconnect = session.is_connected
         raise _DropError(
             "was connected but sent no samples" if session.fell_silent else "dropped its connection"
         )
@@ -137,6 +145,8 @@ class MuseLink(Link):
             return [headband for headband in found if headband.address == chosen.address]
 
         if found := same(await scan(FIND_S, until=same)):
+            if found[0].is_being_read and not self._could_not_disconnect:
+                raise SourceUnavailableError(_in_use(found[0], by_bed=False))
             return found[0]
         raise SourceUnavailableError(f"{self.lead.source} is out of reach, off or empty: {_FREE_IT}.")
 
@@ -146,12 +156,10 @@ class MuseLink(Link):
 
         def is_enough(found: list[Headband], gone_s: float) -> bool:
             has_address = any(each.address == self._wanted.upper() for each in found)
-            return has_address or (
-                gone_s > RIVALS_S and any(Claim(h.address).is_free() for h in fitting(found))
-            )
+            return has_address or (gone_s > RIVALS_S and any(map(_is_free, fitting(found))))
 
         found = await scan(FIND_S, until=is_enough)
-        free = [headband for headband in fitting(found) if Claim(headband.address).is_free()]
+        free = [headband for headband in fitting(found) if _is_free(headband)]
         if len(free) > 1:
             choices = ", ".join(source_of(each, found) for each in free)
             raise StreamscoreError(f"Several Muses are in sight: choose one of {choices}.")
@@ -159,15 +167,15 @@ class MuseLink(Link):
             raise SourceUnavailableError(self._absence(found, taken=fitting(found)))
         self._chosen = free[0], claim
         self.lead = replace(self.lead, source=source_of(free[0], found))
+        model = "MuseS" if free[0].name.startswith("MuseS") else "Muse"
+        self.battery_hours = self.battery_hours or BATTERY_HOURS[model]
         if not self._wanted:
             _log.info("Found a Muse. To be sure of the same one next time, give %s.", self.lead.source)
         return free[0]
 
     def _absence(self, found: list[Headband], *, taken: list[Headband]) -> str:
         if taken:
-            return (
-                f"{taken[0].name} is in use by another bed of streamscore: stop that, or take another Muse."
-            )
+            return _in_use(taken[0], by_bed=not Claim(taken[0].address).is_free())
         named = f" named '{printable(self._wanted)}'" if self._wanted else ""
         others = f" In sight: {', '.join(source_of(each, found) for each in found[:20])}." if found else ""
         return f"No Muse{named} is in sight: {_FREE_IT}.{others}"
@@ -178,6 +186,11 @@ class MuseLink(Link):
             return error
         if isinstance(error, NoMuseError):
             return StreamscoreError(f"{source} is no Muse 2016, 2, S or S Athena: choose another device.")
+        if isinstance(error, BootloaderError):
+            return SourceUnavailableError(
+                f"{source} is in its bootloader, and was told to start. If this lasts, switch it off and on, "
+                "or connect it once to the Muse app."
+            )
         what = (
             str(error) if isinstance(error, _DropError) else f"cannot be connected ({describe_error(error)})"
         )
@@ -198,6 +211,15 @@ class MuseLink(Link):
 
 class _DropError(Exception):
     """Worded to follow the name of the headband."""
+
+
+def _is_free(headband: Headband) -> bool:
+    return not headband.is_being_read and Claim(headband.address).is_free()
+
+
+def _in_use(headband: Headband, *, by_bed: bool) -> str:
+    user = "another bed of streamscore" if by_bed else "another program on this computer"
+    return f"{headband.name} is in use by {user}: stop that, or take another Muse."
 
 
 def source_of(headband: Headband, among: list[Headband]) -> str:

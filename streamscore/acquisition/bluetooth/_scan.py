@@ -16,6 +16,7 @@ from filelock import FileLock, Timeout
 from platformdirs import user_cache_path
 
 from streamscore.acquisition._link import SourceUnavailableError
+from streamscore.acquisition.bluetooth._other_programs import is_being_read
 from streamscore.storage._text import printable
 
 # bleak logs what it then recovers from, or raises.
@@ -28,7 +29,10 @@ _LOOK_S = 0.05
 # The system may take this long to start and stop a scan.
 _PATIENCE_S = 10.0
 
-_SWITCH_ON = "`rfkill unblock bluetooth`, then `bluetoothctl power on`"
+_SWITCH_ON = (
+    " with `bluetoothctl power on`. If it is blocked, as on some new Raspberry Pis, first run "
+    "`sudo rfkill unblock bluetooth`"
+)
 _PERMIT = {
     "linux": "join the group with `sudo usermod -aG bluetooth $USER`, and log in again",
     "darwin": "allow it for your terminal in System Settings, under Privacy & Security",
@@ -37,7 +41,11 @@ _DENIED = f"There is no permission to use Bluetooth: {_PERMIT}."
 _NO_ADAPTER = (
     "This computer has no Bluetooth LE adapter: plug one in, or use a phone with Mind Monitor (osc:PORT)."
 )
-_OFF = f"Bluetooth is switched off: switch it on{f' ({_SWITCH_ON})' if sys.platform == 'linux' else ''}."
+_OFF = f"Bluetooth is switched off: switch it on{_SWITCH_ON if sys.platform == 'linux' else ''}."
+_ASKING = (
+    "macOS is probably asking whether this program may use Bluetooth: answer its dialog on the Mac's own "
+    "screen, or allow it in System Settings, under Privacy & Security."
+)
 _NO_SERVICE = "The Bluetooth service is not running: install bluez, and run `sudo systemctl start bluetooth`."
 _CURES = {
     "NO_BLUETOOTH": _NO_ADAPTER,
@@ -58,11 +66,15 @@ _CURES = {
 
 
 class Headband(NamedTuple):
-    """``signal_dbm`` is None for one that is connected to this computer, and so does not announce itself."""
+    """``signal_dbm`` is None for one that is connected to this computer, and so does not announce itself.
+
+    ``is_being_read`` says that a running program holds that connection.
+    """
 
     name: str
     device: BLEDevice
     signal_dbm: int | None
+    is_being_read: bool = False
 
     @property
     def address(self) -> str:
@@ -79,13 +91,16 @@ class Headband(NamedTuple):
 async def scan(duration_s: float, *, until: Callable[[list[Headband], float], object]) -> list[Headband]:
     """``until`` is given those found and the seconds gone by, and may end it early."""
     found: dict[str, Headband] = {}
+    being_read: set[str] = set()
 
     def note(device: BLEDevice, advertisement: AdvertisementData | None = None) -> None:
         name = (advertisement.local_name if advertisement else None) or device.name or ""
         if _MUSE_NAME.match(name):
             is_heard = advertisement and advertisement.rssi != _NO_SIGNAL_DBM
             signal_dbm = advertisement.rssi if advertisement and is_heard else None
-            found[device.address] = Headband(printable(name), device, signal_dbm)
+            found[device.address] = Headband(
+                printable(name), device, signal_dbm, device.address in being_read
+            )
 
     clock = asyncio.get_running_loop().time
     try:
@@ -93,6 +108,8 @@ async def scan(duration_s: float, *, until: Callable[[list[Headband], float], ob
             # BlueZ keeps the connection of a program that was killed.
             with suppress(BleakError, NotImplementedError):
                 for device in await (await BleakAdapter.get()).get_connected_devices([_SERVICE]):
+                    if await is_being_read(device.address.upper()):
+                        being_read.add(device.address)
                     note(device)
             began_s = clock()
             while (gone_s := clock() - began_s) < duration_s and not until(list(found.values()), gone_s):
@@ -107,6 +124,8 @@ def _cure(error: Exception) -> str:
         return _CURES[error.reason.name]
     if isinstance(error, BleakDBusError) and (kind := error.dbus_error.rpartition(".")[2]) in _CURES:
         return _CURES[kind]
+    if isinstance(error, TimeoutError) and sys.platform == "darwin":
+        return _ASKING
     if isinstance(error, PermissionError):
         return _DENIED
     if isinstance(error, FileNotFoundError | ConnectionRefusedError) and sys.platform == "linux":

@@ -34,6 +34,8 @@ _LOOK_S = 0.1
 _CLASSIC_START = ("h", "p21", "s", "d")
 _ATHENA_START = ("v6", "s", "h", "p21", "s", "dc001", "dc001", "L1")
 _UNKNOWN_COMMAND = 69
+_ASK_VERSION, _LEAVE_BOOTLOADER = ("v1", "v6"), "*1"
+_VERSION_REPLY_S = 1.5
 
 # An adapter makes one connection at a time, and refuses the others meanwhile.
 _connecting = threading.Lock()
@@ -41,6 +43,10 @@ _connecting = threading.Lock()
 
 class NoMuseError(Exception):
     """The device lacks the characteristics of any known Muse."""
+
+
+class BootloaderError(Exception):
+    """The Muse was in its bootloader. It was told to start, and must be connected again."""
 
 
 class Session:
@@ -53,7 +59,7 @@ class Session:
         on_runs: Callable[[list[Run], int], None],
         on_battery: Callable[[object], None],
     ) -> None:
-        self.has_delivered = self.fell_silent = False
+        self.has_delivered = self.fell_silent = self._is_in_bootloader = False
         self._on_runs, self._on_battery = on_runs, on_battery
         self._client = BleakClient(headband.device, timeout=_CONNECT_S)
         self._clock = asyncio.get_running_loop().time
@@ -61,6 +67,10 @@ class Session:
         self._reply: dict[str, Any] = {}
         self._replied = asyncio.Event()
         self._heard_s = 0.0
+
+    @property
+    def is_connected(self) -> bool:
+        return self._client.is_connected
 
     async def run(self) -> None:
         try:
@@ -87,10 +97,15 @@ class Session:
             return self._client.services.get_characteristic(uuid_of(characteristic)) is not None
 
         is_athena = has(ATHENA_DATA[0])
-        if not has(CONTROL) or not (is_athena or all(map(has, CLASSIC_EEG))):
+        if not has(CONTROL):
+            raise NoMuseError
+        await self._client.start_notify(uuid_of(CONTROL), self._take_reply)
+        if not (is_athena or all(map(has, CLASSIC_EEG))):
+            for command in _ASK_VERSION:
+                await self._ask(command, _VERSION_REPLY_S)
+                await self._wake_if_in_bootloader()
             raise NoMuseError
         decoder = AthenaDecoder() if is_athena else ClassicDecoder()
-        await self._client.start_notify(uuid_of(CONTROL), self._take_reply)
         for characteristic in filter(has, ATHENA_DATA if is_athena else (*CLASSIC_EEG, CLASSIC_BATTERY)):
             await self._client.start_notify(
                 uuid_of(characteristic), partial(self._take, decoder, characteristic)
@@ -98,8 +113,15 @@ class Session:
         wants_plain_start = False
         for command in _ATHENA_START if is_athena else _CLASSIC_START:
             wants_plain_start |= await self._ask(command) == _UNKNOWN_COMMAND
+            await self._wake_if_in_bootloader()
         if is_athena and wants_plain_start:
             await self._ask("d")
+
+    async def _wake_if_in_bootloader(self) -> None:
+        if self._is_in_bootloader:
+            with suppress(Exception):  # It may restart before the write is confirmed.
+                await self._ask(_LEAVE_BOOTLOADER)
+            raise BootloaderError
 
     async def _watch(self) -> None:
         self._heard_s = asked_s = self._clock()
@@ -116,13 +138,13 @@ class Session:
                 for command in ("k", "s"):
                     await asyncio.wait_for(self._ask(command), _STEP_S)
 
-    async def _ask(self, command: str) -> object:
+    async def _ask(self, command: str, wait_s: float = _REPLY_S) -> object:
         """Return the reply's code. Not every firmware answers every command."""
         self._reply = {}
         self._replied.clear()
         await self._write(command)
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._replied.wait(), _REPLY_S)
+            await asyncio.wait_for(self._replied.wait(), wait_s)
         return self._reply.get("rc")
 
     async def _write(self, command: str) -> None:
@@ -131,6 +153,7 @@ class Session:
     def _take_reply(self, _: object, data: bytearray) -> None:
         if reply := self._replies.feed(bytes(data)):
             self._on_battery(reply.get("bp"))
+            self._is_in_bootloader |= reply.get("ap") == "bootloader"
             self._reply = reply
             self._replied.set()
 

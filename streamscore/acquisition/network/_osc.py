@@ -4,6 +4,7 @@ import errno
 import ipaddress
 import logging
 import socket
+import sys
 import time
 from contextlib import suppress
 from typing import Any
@@ -33,6 +34,7 @@ _BAD_FIT = 4
 
 class OscLink(Link):
     may_hide_loss = True
+    may_replay = False
 
     def __init__(self, profile: Profile, address: Address, request: LeadRequest) -> None:
         request = profile.complete(request)
@@ -45,6 +47,7 @@ class OscLink(Link):
             labels=self._labels,
             is_connected=False,
         )
+        self.battery_hours = profile.battery_hours
         self._address, self._sender = address, address.sender
         self._port = self._port_kept_until_s = 0.0
         self._ignored: str | None = None
@@ -68,6 +71,8 @@ class OscLink(Link):
         advice = "check that Mind Monitor is streaming OSC, with raw EEG, to this computer's address and port"
         if self._is_on_loopback:
             advice = f"it listens to this computer only, so for a phone give osc:0.0.0.0:{self._address.port}"
+        elif sys.platform == "win32":
+            advice += ", and that Windows Firewall allows Python on this network"
         return f"{self.lead.source} receives no EEG: {advice}."
 
     def receive(self) -> list[Arrival]:

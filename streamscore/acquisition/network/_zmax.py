@@ -55,7 +55,10 @@ class ZmaxLink(Link):
     def silence_cause(self) -> str:
         if self._socket is None:
             return f"No ZMax server answers at {self._address}: start HDServer, or give zmax:HOST:PORT."
-        return f"{self.lead.source} sends no samples: switch the headband on, and plug in its dongle."
+        return (
+            f"{self.lead.source} sends no samples: with the headband on and its dongle plugged in, start "
+            "HDRecorder beside HDServer, and press its Connect."
+        )
 
     def receive(self) -> list[Arrival]:
         first, self._first = self._first, []

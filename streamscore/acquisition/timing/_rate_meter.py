@@ -9,9 +9,9 @@ _PAUSE_S = 3.0
 _BLOCKS_KEPT = 15
 _BLOCKS_TO_REPORT = 7
 _BLOCKS_TO_WITHHOLD = 4
-# Scores are withheld below the first share of the nominal rate, and resume above the second.
-_TOO_SLOW_SHARE = 0.85
-_RECOVERED_SHARE = 0.9
+# Scores are withheld beyond the first share of the nominal rate, and resume within the second.
+_TOO_SLOW_SHARES = (0.85, 0.9)
+_TOO_FAST_SHARES = (1.25, 1.2)
 
 
 class _Mark(NamedTuple):
@@ -21,7 +21,7 @@ class _Mark(NamedTuple):
     lost: int
 
 
-class Shortfall(NamedTuple):
+class WrongRate(NamedTuple):
     """The samples a second that arrive, and those that the sender made, counting the ones known as lost."""
 
     received_hz: float
@@ -29,17 +29,21 @@ class Shortfall(NamedTuple):
 
 
 class RateMeter:
-    """Compares, from block to block, the moments at which the sender was least behind."""
+    """Compares, from block to block, the moments at which the sender was least behind.
 
-    def __init__(self, nominal_hz: float) -> None:
+    ``wrong_rate`` is set while the sender is far too slow or, unless it ``may_replay``, far too fast.
+    """
+
+    def __init__(self, nominal_hz: float, *, may_replay: bool = True) -> None:
+        self._may_replay = may_replay
         self.rate_hz: float | None = None
-        self.shortfall: Shortfall | None = None
+        self.wrong_rate: WrongRate | None = None
         self._nominal_hz = nominal_hz
         self._received = self._lost = 0
         self._latest_s = self._block_end_s = -float("inf")
         self._best: _Mark | None = None
         self._previous_best: _Mark | None = None
-        self._rates: deque[Shortfall] = deque(maxlen=_BLOCKS_KEPT)
+        self._rates: deque[WrongRate] = deque(maxlen=_BLOCKS_KEPT)
 
     def add(self, time_s: float, received: int, lost: int = 0) -> None:
         """Count samples, the last of which belongs to ``time_s``."""
@@ -66,12 +70,14 @@ class RateMeter:
             return
         self._previous_best = end
         received_hz = (end.received - start.received) / elapsed_s
-        self._rates.append(Shortfall(received_hz, received_hz + (end.lost - start.lost) / elapsed_s))
+        self._rates.append(WrongRate(received_hz, received_hz + (end.lost - start.lost) / elapsed_s))
         if len(self._rates) >= _BLOCKS_TO_REPORT:
             self.rate_hz = median(rate.sent_hz for rate in self._rates)
         newest = list(self._rates)[-_BLOCKS_TO_WITHHOLD:]
-        limit_hz = self._nominal_hz * (_RECOVERED_SHARE if self.shortfall else _TOO_SLOW_SHARE)
-        if len(newest) == _BLOCKS_TO_WITHHOLD and all(rate.received_hz < limit_hz for rate in newest):
-            self.shortfall = Shortfall(*map(median, zip(*newest, strict=True)))
+        was_wrong = self.wrong_rate is not None
+        shares = [rate.received_hz / self._nominal_hz for rate in newest]
+        is_flood = not self._may_replay and min(shares) > _TOO_FAST_SHARES[was_wrong]
+        if len(newest) == _BLOCKS_TO_WITHHOLD and (is_flood or max(shares) < _TOO_SLOW_SHARES[was_wrong]):
+            self.wrong_rate = WrongRate(*map(median, zip(*newest, strict=True)))
         else:
-            self.shortfall = None
+            self.wrong_rate = None

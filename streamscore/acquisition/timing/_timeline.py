@@ -3,6 +3,8 @@
 While a source is silent, its time is handed on as missing. When samples return they were either held back
 (they come in a burst that catches up with the host's clock) or are new (they come at their usual pace).
 Held-back samples whose time was already handed on are dropped, so that all later ones keep their place.
+A burst that does not catch up has lost some of its samples, as when a buffer overflows. Without the sender's
+stamps nothing says where, so all of that burst is handed on as missing.
 """
 
 import math
@@ -34,12 +36,16 @@ class _Doubt:
     """The samples after a pause, kept until it is clear whether they catch up."""
 
     lead_before_s: float
+    pause_s: float
     began_s: float
     progress_at_s: float
     follows_loss: bool
     behind_s: float = math.inf
     behind_at_progress_s: float = math.inf
     counter_period: int = 1
+    is_stamped: bool = False
+    # The burst is the first ``burst_pieces`` of ``pieces``: those up to where they were least behind.
+    burst_pieces: int = 0
     pieces: list[int | Floats] = field(default_factory=list)
 
 
@@ -73,7 +79,7 @@ class Timeline:
         replaying = self._lead_s > _REPLAY_LEAD_S
         if not self._doubt and pause_s > self._trusted_pause_s and (pause_s > GRACE_S or not replaying):
             follows_loss = arrival.lost > 0 or bool(np.isnan(arrival.rows[:1]).any())
-            self._doubt = _Doubt(self._lead_s, now_s, now_s, follows_loss)
+            self._doubt = _Doubt(self._lead_s, pause_s, now_s, now_s, follows_loss)
         lost = arrival.lost if self._is_credible(arrival.lost, pause_s) else 0
         self._lead_s += (lost + len(arrival.rows)) / self._rate_hz - pause_s
         if self._doubt is None:
@@ -82,11 +88,12 @@ class Timeline:
             return
         doubt = self._doubt
         doubt.pieces += [lost, arrival.rows]
-        doubt.counter_period = arrival.counter_period
+        doubt.counter_period, doubt.is_stamped = arrival.counter_period, arrival.stamp_s is not None
         behind_s = doubt.lead_before_s - self._lead_s
         if behind_s < doubt.behind_at_progress_s - _PROGRESS_S:
             doubt.progress_at_s, doubt.behind_at_progress_s = now_s, behind_s
-        doubt.behind_s = min(doubt.behind_s, behind_s)
+        if behind_s < doubt.behind_s:
+            doubt.behind_s, doubt.burst_pieces = behind_s, len(doubt.pieces)
         self._settle_if_clear(now_s)
 
     def wait(self, now_s: float) -> None:
@@ -151,6 +158,10 @@ class Timeline:
             lost = round(doubt.behind_s * self._rate_hz / doubt.counter_period) * doubt.counter_period
             self._lead_s += lost / self._rate_hz
             self._hand_on(lost)
+            burst = doubt.pieces[: doubt.burst_pieces]
+            held_back_s = doubt.pause_s - doubt.behind_s - sum(map(_count_missing, burst)) / self._rate_hz
+            if not doubt.is_stamped and held_back_s > _CAUGHT_UP_S:
+                doubt.pieces[: doubt.burst_pieces] = [sum(map(_count, burst))]
         for piece in doubt.pieces:
             self._hand_on(piece)
 
@@ -168,9 +179,17 @@ class Timeline:
         self._lead_s = len(arrival.rows) / self._rate_hz
 
     def _hand_on(self, piece: int | Floats) -> None:
-        count = piece if isinstance(piece, int) else len(piece)
+        count = _count(piece)
         covered = min(count, self._filled)
         self._filled -= covered
         self.handed_count += count - covered
         if count > covered:
             self.pieces.append(piece - covered if isinstance(piece, int) else piece[covered:])
+
+
+def _count(piece: int | Floats) -> int:
+    return piece if isinstance(piece, int) else len(piece)
+
+
+def _count_missing(piece: int | Floats) -> int:
+    return piece if isinstance(piece, int) else int(np.isnan(piece[:, 0]).sum())

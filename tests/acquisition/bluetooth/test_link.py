@@ -1,6 +1,10 @@
 """The real bleak, on a stand-in for BlueZ."""
 
-from contextlib import ExitStack
+import asyncio
+import subprocess
+import sys
+from contextlib import ExitStack, asynccontextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +14,7 @@ from support.muse import Muse, to_microvolts
 from support.senders import Outlet, Reader, in_sight, quicken_watchdog, refusal_of
 
 from streamscore.acquisition._sources import SourceUnavailableError
+from streamscore.acquisition.bluetooth import _scan
 from streamscore.cli.commands._devices import devices
 
 pytestmark = pytest.mark.usefixtures("quick_search")
@@ -117,6 +122,65 @@ def test_a_headband_that_a_killed_run_left_connected_is_found(start_bluez):
         assert reader.take(480) == pytest.approx(lead_uv(headband, 0, 480))
 
 
+@pytest.mark.parametrize(("kind", "asked", "hours"), [("classic", "v1", 5), ("athena", "v6", 10)])
+def test_a_muse_in_its_bootloader_is_woken_and_tells_its_battery_life(start_bluez, kind, asked, hours):
+    start_bluez(headband := muse(kind))
+    headband.is_in_bootloader = True
+    with Reader("muse") as reader:
+        assert reader.take(480) == pytest.approx(lead_uv(headband, 0, 480))
+        assert reader.source.battery_hours == hours
+    assert (headband.commands[:2], headband.connections) == ([asked, "*1"], 2)
+
+
+def test_a_muse_that_stays_in_its_bootloader_may_be_waited_for(start_bluez, monkeypatch):
+    start_bluez(headband := muse())
+    monkeypatch.setattr(Muse, "is_in_bootloader", property(lambda _: True, lambda *_: None), raising=False)
+    with pytest.raises(SourceUnavailableError, match="is in its bootloader"):
+        raise refusal_of(f"muse:{headband.address}")
+
+
+OTHER_PROGRAM = """
+import asyncio, sys
+from bleak import BleakClient
+
+async def read():
+    async with BleakClient(sys.argv[1]) as client:
+        await client.start_notify("273e0003-4c4d-454d-96be-f03bac821358", print)
+        print("subscribed", flush=True)
+        await asyncio.sleep(600)
+
+asyncio.run(read())
+"""
+
+
+def test_a_muse_is_left_to_another_program_until_that_is_killed(start_bluez):
+    start_bluez(headband := muse())
+    command = [sys.executable, "-c", OTHER_PROGRAM, headband.address]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as other:
+        try:
+            assert other.stdout.readline() == "subscribed\n"
+            with pytest.raises(SourceUnavailableError, match="in use by another program"):
+                raise refusal_of(f"muse:{headband.address}")
+            assert (headband.commands, headband.is_connected) == ([], True)
+        finally:
+            other.kill()
+    with Reader(f"muse:{headband.address}") as reader:
+        assert reader.take(480) == pytest.approx(lead_uv(headband, 0, 480))
+    assert headband.connections == 1
+
+
+def test_an_unanswered_scan_on_macos_points_to_the_permission_dialog(monkeypatch):
+    @asynccontextmanager
+    async def unanswered(_):
+        yield await asyncio.Event().wait()
+
+    monkeypatch.setattr(_scan, "BleakScanner", unanswered)
+    monkeypatch.setattr(_scan, "_PATIENCE_S", 0.01)
+    monkeypatch.setattr(_scan, "sys", SimpleNamespace(platform="darwin"))
+    with pytest.raises(SourceUnavailableError, match="answer its dialog"):
+        asyncio.run(_scan.scan(0, until=lambda *_: False))
+
+
 def test_several_muses_are_listed_and_each_bed_gets_its_own(start_bluez, capsys):
     one, two = muse(), muse("athena", "3C4D")
     start_bluez(one, two, Muse("classic", "Museum guide", "00:11:22:33:44:55"))
@@ -137,7 +201,10 @@ def test_several_muses_are_listed_and_each_bed_gets_its_own(start_bluez, capsys)
 @pytest.mark.parametrize(
     ("fault", "cure"),
     [
-        (lambda bluez: setattr(bluez, "is_powered", False), "switched off: switch it on"),
+        (
+            lambda bluez: setattr(bluez, "is_powered", False),
+            "switched off: switch it on.*sudo rfkill unblock",
+        ),
         (lambda bluez: setattr(bluez, "has_adapter", False), "no Bluetooth LE adapter"),
         (lambda bluez: bluez.crash(), "systemctl start bluetooth"),
         (lambda bluez: setattr(bluez.muses[0], "is_in_reach", False), "close the Muse app"),

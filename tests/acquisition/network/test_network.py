@@ -3,6 +3,7 @@
 import pickle
 import socket
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -142,6 +143,46 @@ def test_datagrams_that_are_lost_bring_no_advice_to_change_the_rate(phones, capl
     assert "--rate" not in caplog.text
 
 
+@pytest.mark.parametrize("junk", [0, 0.87, 87, True, -500, 65535, float("nan")])
+def test_junk_is_no_battery_reading(phones, junk):
+    send = phones()
+    with Reader(f"osc:{phones.port}") as reader:
+        greet(reader, send)
+        send(message("/muse/batt", 8750), message("/muse/batt", junk), eeg(1))
+        reader.through(1)
+        assert (reader.source.battery_percent, reader.source.battery_hours) == (87.5, 5)
+
+
+def test_a_flood_is_withheld_and_does_not_run_the_clock_on(phones, monkeypatch):
+    send, many, now_s = phones(), bundle(*[eeg(1)] * 128), 0.0
+    monkeypatch.setattr("streamscore.acquisition._live_source.host_time_s", lambda: now_s)
+    with Reader(f"osc:{phones.port}") as reader:
+        greet(reader, send)
+
+        def flood(duration_s):
+            nonlocal now_s
+            for _ in range(duration_s * 2):
+                now_s += 0.5
+                taken = reader.source._taken + 512
+                send(*[many] * 4)
+                reader.until(lambda taken=taken: reader.source._taken >= taken)
+
+        flood(14)
+        assert "as many as 1024 samples a second" in reader.source.problem
+        before = reader.count
+        flood(6)
+    assert np.isnan(reader.samples[before:]).all()
+    assert reader.count - before == pytest.approx(6 * 256, abs=256)
+
+
+def test_on_windows_a_silent_port_points_to_the_firewall(phones, monkeypatch):
+    with Reader(f"osc:{phones.port}") as reader:
+        greet(reader, phones())
+    monkeypatch.setattr(reader.source.link, "_is_on_loopback", False)
+    monkeypatch.setattr("streamscore.acquisition.network._osc.sys", SimpleNamespace(platform="win32"))
+    assert "Windows Firewall" in reader.source.link.silence_cause
+
+
 def zmax_line(right, left, kind=6):
     content = bytes([kind]) + (32768 + right).to_bytes(2) + (32768 + left).to_bytes(2) + bytes(35)
     return b"D." + content.hex("-").upper().encode() + b"\r\n"
@@ -170,6 +211,13 @@ def test_a_missing_zmax_server_may_be_waited_for_in_silence(caplog):
     assert caplog.messages == []
     assert isinstance(error, SourceUnavailableError)
     assert "start HDServer" in str(error)
+
+
+def test_a_zmax_server_that_sends_nothing_wants_hdrecorders_connect(monkeypatch):
+    monkeypatch.setattr("streamscore.acquisition.network._zmax.FIRST_SAMPLE_S", 0.0)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        error = refusal_of(f"zmax:127.0.0.1:{server.getsockname()[1]}")
+    assert "HDRecorder beside HDServer, and press its Connect" in str(error)
 
 
 def pieces_of(*valid):

@@ -118,16 +118,16 @@ def meter_after(times_s, count):
     meter, was_short = RateMeter(1000), False
     for time_s in times_s:
         meter.add(time_s, count)
-        was_short |= meter.shortfall is not None
+        was_short |= meter.wrong_rate is not None
     return meter, was_short
 
 
 def test_a_slow_sender_is_measured_within_twelve_seconds_and_recovers():
     meter, _ = meter_after(np.arange(0, 12, 0.02), 11)
-    assert meter.shortfall.received_hz == pytest.approx(550)
+    assert meter.wrong_rate.received_hz == pytest.approx(550)
     for time_s in np.arange(12, 18, 0.02):
         meter.add(time_s, 20)
-    assert meter.shortfall is None
+    assert meter.wrong_rate is None
 
 
 def test_bursts_and_stalls_do_not_move_the_measured_rate():
@@ -157,3 +157,22 @@ def test_a_sender_of_long_chunks_is_not_held_back_for_good_after_a_silence():
         scene.pause(2).send(2, speed=1e4)
     assert np.isfinite(scene.samples[-6 * RATE_HZ :]).all()
     assert len(scene.samples) == pytest.approx(60 * RATE_HZ, abs=2)
+
+
+@pytest.mark.parametrize("counter_period", [1, 250])
+@pytest.mark.parametrize("buffered_s", [1, 39])
+def test_what_an_overflowed_buffer_held_is_a_gap(buffered_s, counter_period):
+    scene = Scene(counter_period).send(10)
+    scene.now_s += 120
+    scene.send(buffered_s, speed=1e4).pause(0, lose_s=120 - buffered_s).send(5)
+    assert 120 <= scene.missing_s() < 120.5
+
+
+def test_a_stamped_burst_is_kept_although_it_does_not_catch_up():
+    scene = Scene().send(10)
+    scene.now_s, scene.number = scene.now_s + 120, scene.number + 81 * RATE_HZ
+    for _ in range(390):
+        scene.send(0.1, speed=1e6, stamp_s=1.0)
+    for _ in range(50):
+        scene.send(0.1, stamp_s=1.0)
+    assert scene.missing_s() == pytest.approx(81, abs=0.01)
