@@ -57,9 +57,13 @@ class FedSource:
 
     def send(self, *signals_uv):
         """Return when the bed has dealt with all of it."""
-        for samples_uv in signals_uv:
-            for start in range(0, len(samples_uv), 6007):
-                self._chunks.put(Chunk(samples_uv[start : start + 6007]))
+        self.send_chunks(
+            Chunk(each[at : at + 6007]) for each in signals_uv for at in range(0, len(each), 6007)
+        )
+
+    def send_chunks(self, chunks):
+        for chunk in chunks:
+            self._chunks.put(chunk)
         wait_until(lambda: not self._chunks.unfinished_tasks, timeout_s=200)
 
     def read(self, wanted_samples=0):

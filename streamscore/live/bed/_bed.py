@@ -263,6 +263,8 @@ class Bed:
         if (warning := self._acquisition.complaint or battery_warning) and warning != self._warning:
             logger.warning("%s: %s", self.name, warning)
         self._warning = warning
+        # A source logs its own doubt, as about its rate.
+        warning = warning or (source and getattr(source.source, "warning", None))
         warning = self._journal.problem or warning or self._hooks.problem or self._housekeeping.warning
         return Present(True, warning, percent, alert_fields=self._alert_fields)
 

@@ -57,7 +57,7 @@ class PausableSource:
         self.lead = source.lead
         self.paused = False
         self.position = first_sample
-        self.battery = BatteryWatch()
+        self.battery = BatteryWatch(source)
         self._held: list[Chunk] = []
         self.place(next_s)
 

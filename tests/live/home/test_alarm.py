@@ -79,6 +79,19 @@ def test_the_deadline_is_on_the_wall_clock_across_summer_time_and_midnight(berli
     assert [step / 4 for step in range(80) if look(alarm, at(evening) + 900 * step)] == [hours]
 
 
+def test_a_window_across_the_spring_change_opens_at_its_own_time(berlin):
+    alarm = set_alarm("01:30-03:30", "2026-03-28 22:00")
+    assert rings(alarm, ["N2"], "2026-03-29 00:20") == [("01:30:00", "light_sleep")]
+
+
+def test_a_ring_by_a_clock_that_jumps_back_does_not_use_up_the_morning():
+    alarm = set_alarm()
+    alarm.ring(at("2026-01-15 07:10"), at("2026-01-15 07:25"), entry_id="ring", doubtful=True)
+    alarm.notice_clock(at("2026-01-14 19:11"))
+    assert not alarm.ringing(at("2026-01-15 06:30"))
+    assert rings(alarm, ["N3"]) == [("07:00:00", "deadline")]
+
+
 @pytest.mark.parametrize(
     ("now", "reason", "next_day"),
     [
