@@ -64,13 +64,13 @@ class Night:
             "markers": markers,
             "hypnogram": hypnogram,
         }
-        stored = (each for each in first.outline.stored_nights if inputs.items() <= each.items())
+        stored = [each for each in first.outline.stored_nights if inputs.items() <= each.items()]
         figures = {
             "schema": SCHEMA,
             "model": first.outline.model,
             "simulated": bool(header and header.simulated),
             **first.outline.about,
-            **(next(stored, None) or self._statistics(stages_of(hypnogram), markers)),
+            **(stored[0] if stored else self._statistics(stages_of(hypnogram), markers)),
             **inputs,
             **self._identity(),
             **place_night(
