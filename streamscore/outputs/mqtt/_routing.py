@@ -119,7 +119,10 @@ class Router:
             for session, qos in subscribers.items():
                 wanted[session] = max(qos, wanted.get(session, 0))
         for session, qos in wanted.items():
-            session.offer(Message(message.topic, message.data, min(message.qos, qos)))
+            # MQTT 3.1.1 clears the flag here, but a bed must see it to refuse a retained command.
+            is_command = session.identifier.startswith("streamscore-") and message.topic.endswith("/action")
+            retain = message.retain and is_command
+            session.offer(Message(message.topic, message.data, min(message.qos, qos), retain))
 
     def _forget(self, session: Session) -> None:
         for topic_filter in list(session.filters):

@@ -58,7 +58,7 @@ def test_a_subscription_is_renewed_and_gets_nothing_from_the_outage(address, loo
         send("during the outage")
         loop_thread.run(may_return.set)
         wait_until(lambda: len(heard) == 4)
-        send("third")
+        send("third", retain=True)
         wait_until(lambda: len(heard) == 5)
-    assert heard == [(b"old", True), (b"first", False), (b"second", False), (b"old", True), (b"third", False)]
+    assert heard == [(b"old", True), (b"first", False), (b"second", False), (b"old", True), (b"third", True)]
     assert "could not be handled" in caplog.text
