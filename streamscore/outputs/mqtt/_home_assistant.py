@@ -58,7 +58,7 @@ def _sleep_entities(bed: str, stages: Sequence[str]) -> dict[str, Payload]:
     return {
         "stage": _choice("Stage", "stage", stages) | {"icon": "mdi:sleep"},
         "asleep": _flag("Asleep", "asleep") | {"icon": "mdi:bed"},
-        "alarm": _flag("Alarm", "ringing") | {"state_topic": topic_of(bed, "state"), **_WHILE_RUNNING},
+        "alarm": _flag("Alarm", "ringing") | _from_state(bed),
         "confidence": _measurement("Confidence", "confidence", unit="%", factor=100),
         **{
             name.lower().replace(" ", "_"): _total(bed, name, key) | more
@@ -80,14 +80,7 @@ def _common_entities(bed: str) -> dict[str, Payload]:
     return {
         "quality": _choice("Quality", "quality", get_args(Quality)),
         "battery": _measurement("Battery", "battery", unit="%") | {"device_class": "battery"},
-        "alert": {
-            "platform": "binary_sensor",
-            "name": "Alert",
-            "device_class": "problem",
-            "state_topic": topic_of(bed, "state"),
-            "value_template": "{{ 'ON' if value_json.alerts else 'OFF' }}",
-            **_WHILE_RUNNING,
-        },
+        "alert": _flag("Alert", "alerts") | _from_state(bed) | {"device_class": "problem"},
         "event": {
             "platform": "event",
             "name": "Event",
@@ -105,6 +98,7 @@ def _controls(bed: str, *, has_nights: bool) -> dict[str, Payload]:
 
     controls = {
         "pause": _flag("Pause", "paused")
+        | _from_state(bed)
         | {"platform": "switch", "icon": "mdi:pause", "state_on": "ON", "state_off": "OFF"}
         | {"payload_on": to_json({"kind": "pause"}), "payload_off": to_json({"kind": "resume"})}
     }
@@ -117,12 +111,19 @@ def _controls(bed: str, *, has_nights: bool) -> dict[str, Payload]:
                 "platform": "text",
                 "name": "Wake window",
                 "icon": "mdi:alarm",
+                "pattern": r"(off|(\d?\d[:.]\d\d ?- ?)?\d?\d[:.]\d\d)?$",
                 "value_template": "{{ value_json.wake_window or 'off' }}",
                 "command_template": "{{ {'kind': 'wake_window', 'text': value or 'off'} | tojson }}",
+                **_from_state(bed),
             },
         }
-    topics = {"command_topic": topic_of(bed, "action"), "state_topic": topic_of(bed, "state"), "qos": 1}
-    return {key: control | topics | _WHILE_RUNNING for key, control in controls.items()}
+    # At QoS 1, Home Assistant would send a command again after an outage, however long that was.
+    sending = {"command_topic": topic_of(bed, "action"), "qos": 0, **_WHILE_RUNNING}
+    return {key: control | sending for key, control in controls.items()}
+
+
+def _from_state(bed: str) -> Payload:
+    return {"state_topic": topic_of(bed, "state"), **_WHILE_RUNNING}
 
 
 def _device(
@@ -134,7 +135,7 @@ def _device(
             **entity,
             "unique_id": f"{device_id}_{key}",
             "default_entity_id": f"{entity['platform']}.{device_id}_{key}",
-            **({} if "state_topic" in entity else {"expire_after": _EXPIRES_S[kind]}),
+            **({} if "availability_template" in entity else {"expire_after": _EXPIRES_S[kind]}),
         }
         for key, entity in entities.items()
     }

@@ -19,7 +19,7 @@ def render(template, payload):
 
 def states(discovery, payload, topic=None):
     if topic is None:
-        payload = {"battery": None, "alerts": []} | payload
+        payload = {"battery": None} | payload
     return {
         key: render(entity["value_template"], payload)
         for key, entity in discovery.payload["components"].items()
@@ -37,7 +37,6 @@ def test_sleep_states_come_from_real_messages_and_a_bad_signal_is_unknown():
         "confidence": str(round(100 * awake.confidence, 1)),
         "quality": "ok",
         "battery": "64",
-        "alert": "OFF",
     }
     flat = scorer.push([0.0] * 256 * 30)[-1]
     assert states(discovery, vars(flat)) == {
@@ -46,17 +45,36 @@ def test_sleep_states_come_from_real_messages_and_a_bad_signal_is_unknown():
         "confidence": "None",
         "quality": "flat",
         "battery": "None",
-        "alert": "OFF",
     }
     assert discovery.payload["components"]["stage"]["options"] == list(STAGES)
 
 
 def test_depth_states_come_from_real_messages():
     message = Scorer(256, mode="anesthesia").push(simulated_uv(90, mode="anesthesia"))[-1]
-    shown = states(discover_depth("or1"), vars(message) | {"alerts": ["index_high"]})
+    shown = states(discover_depth("or1"), vars(message))
     assert float(shown["index"]) == pytest.approx(message.index, abs=0.1)
-    assert (shown["alert"], shown["held"]) == ("ON", "OFF")
+    assert shown["held"] == "OFF"
     assert "stage" not in shown
+
+
+def test_alerts_and_controls_follow_the_state_topic_for_as_long_as_the_bed_runs():
+    topic = "streamscore/bed1/state"
+    sleep, depth = discover_sleep("bed1", STAGES, commands=True), discover_depth("bed1", commands=True)
+    calm = {"paused": False, "alerts": [], "wake_window": None, "ringing": False}
+    busy = {"paused": True, "alerts": ["index_high"], "wake_window": "06:30-07:00", "ringing": True}
+    assert states(sleep, calm, topic) == {
+        "alert": "OFF",
+        "alarm": "OFF",
+        "pause": "OFF",
+        "wake_window": "off",
+    }
+    assert list(states(sleep, busy, topic).values()) == ["ON", "ON", "ON", "06:30-07:00"]
+    assert states(depth, busy, topic) == {"alert": "ON", "pause": "ON"}
+    for entity in sleep.payload["components"].values():
+        if entity.get("state_topic") == topic or "command_topic" in entity:
+            available = jinja2.Template(entity["availability_template"]).render
+            assert (available(value="no_signal"), available(value="offline")) == ("online", "offline")
+            assert not entity.get("qos")
 
 
 @pytest.mark.parametrize(
@@ -92,25 +110,28 @@ def test_last_night_is_shown_all_day_until_it_is_cleared():
 
 
 def test_an_event_has_its_type_also_without_a_signal():
-    discovery = discover_sleep("bed1", STAGES, ["alarm"])
+    discovery = discover_sleep("bed1", STAGES)
     event = {"event": "alarm", "reason": 'say "when"', "time_s": None}
     shown = states(discovery, event, "streamscore/bed1/event")
     assert json.loads(shown["event"]) == event | {"event_type": "alarm"}
+    assert "alarm" in discovery.payload["components"]["event"]["event_types"]
     template = discovery.payload["components"]["event"]["availability_template"]
     assert jinja2.Template(template).render(value="no_signal") == "online"
 
 
-def test_a_change_of_mode_removes_what_only_the_other_mode_has():
-    modes = discover_sleep("bed1", STAGES), discover_depth("bed1")
-    for old, new in (modes, reversed(modes)):
-        before, after = old.payload["components"], new.payload["components"]
-        emptied = {key: {"platform": before[key]["platform"]} for key in before.keys() - after.keys()}
+def test_a_change_of_mode_or_an_end_of_commands_removes_what_is_no_longer_there():
+    sleep, depth = discover_sleep("bed1", STAGES, commands=True), discover_depth("bed1", commands=True)
+    every = sleep.payload["components"] | depth.payload["components"]
+    for new in (sleep, depth, discover_sleep("bed1", STAGES), discover_depth("bed1")):
+        kept = new.payload["components"]
+        emptied = {key: {"platform": every[key]["platform"]} for key in every.keys() - kept.keys()}
         assert emptied
-        assert (new.topic, new.removal["components"]) == (old.topic, after | emptied)
+        assert (new.topic, new.removal["components"]) == (sleep.topic, kept | emptied)
+        assert ("command_topic" in json.dumps(kept)) == (new in (sleep, depth))
 
 
 def test_older_releases_derive_the_same_ids_from_the_names():
-    for discovery in (discover_sleep("bed1", STAGES), discover_depth("bed1")):
+    for discovery in (discover_sleep("bed1", STAGES, commands=True), discover_depth("bed1", commands=True)):
         for entity in discovery.payload["components"].values():
             derived = f"{discovery.payload['device']['name']} {entity['name']}".lower().replace(" ", "_")
             assert entity["default_entity_id"] == f"{entity['platform']}.{derived}"
