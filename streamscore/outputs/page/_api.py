@@ -49,7 +49,7 @@ async def carry_out(view: BedView, request: web.Request) -> Entry:
     if view.carry_out is None:
         if view.is_followed:
             raise web.HTTPForbidden(text="This bed can only be viewed here: another program scores it.")
-        raise web.HTTPServiceUnavailable(text="This bed is starting. Send the action again.")
+        raise web.HTTPServiceUnavailable(text="This bed is not running just now.")
     return await view.carry_out(Action.from_json(fields))
 
 

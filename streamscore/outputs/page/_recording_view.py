@@ -68,13 +68,13 @@ class RecordingView:
         elif topic == "event":
             self._add_event(payload)
 
-    def outline(self, markers: list[Payload], *, is_running: bool) -> Outline:
+    def outline(self, events: list[Payload], *, is_running: bool) -> Outline:
         """What a night's figures are made from."""
         letters = self._hypnogram if self.header else self._known_letters().replace(b"?", b"-")
         from_s = self.from_s
         return Outline(
             hypnogram=letters.decode().replace("\0", "-"),
-            events=[{**each, "time_s": each["time_s"] - from_s} for each in (*markers, *self.dropouts)],
+            events=[{**each, "time_s": each["time_s"] - from_s} for each in (*events, *self.dropouts)],
             started_at=None
             if self.started_s is None
             else datetime.fromtimestamp(self.started_s + from_s, UTC),

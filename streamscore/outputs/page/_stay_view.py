@@ -25,6 +25,8 @@ from streamscore.storage._recording import RecordingHeader
 _WRITTEN_WITHIN_S, _READ_AGAIN_S = 3.0, 60.0
 _MOST_FOLLOWED_ENTRIES = 1000
 _MOST_SHOWN_NOTES = 200
+# The page keeps each epoch's stage, but not its lead or its faults.
+_ONLY_OF_STORED_NIGHTS = ("lead_min", "advice_min", "unscorable", "notes")
 _READER = ThreadPoolExecutor(1, thread_name_prefix="stored nights")
 
 
@@ -134,10 +136,10 @@ class StayView:
             if not entry.withdrawn:
                 time_s = None if recording.origin_s is None else entry.bed_time_s - recording.origin_s
                 at_s = recording.shown_time_s(time_s, entry.time.timestamp())
-                event = "marker" if entry.kind == "note" else entry.kind
-                rows.append(
-                    {"id": entry.id, "event": event, "text": entry.text, "time_s": time_s, "at_s": at_s}
-                )
+                row = {"id": entry.id, "event": "marker" if entry.kind == "note" else entry.kind}
+                if entry.kind.startswith("alert_"):
+                    row |= {"alert": entry.text, "limit": entry.details.get("limit")}
+                rows.append({**row, "text": entry.text, "time_s": time_s, "at_s": at_s})
         rows += (
             {**marker, "from_source": True}
             for marker in recording.markers
@@ -152,9 +154,8 @@ class StayView:
         return [event for event, entry in known if not (entry and entry.withdrawn)]
 
     def _make_timeline(self) -> Timeline:
-        recording = self.recording
-        markers = [row for row in self.journal() if row["event"] == "marker"]
-        notes = markers[-_MOST_SHOWN_NOTES:]
+        recording, journal = self.recording, self.journal()
+        notes = [row for row in journal if row["event"] == "marker"][-_MOST_SHOWN_NOTES:]
         if not MODES[recording.mode].has_nights:
             return Timeline(recording.started_s, None, None, notes)
         stored = self._stored if self.folder else _Stored()
@@ -165,9 +166,10 @@ class StayView:
             stages = _encode_stages(night["hypnogram"].encode(), 0)
             return Timeline(_start_s(night), night, stages, notes, shows_recording=False)
         if stored and not night and (recording.decisions.end or recording.header):
-            placed = [marker for marker in markers if marker["time_s"] is not None]
+            placed = [row for row in journal if row["time_s"] is not None and row["event"] != "new_patient"]
             now = recording.outline(placed, is_running=self.is_recording)
             night = {**night_so_far([*stored.earlier, now]), "from_s": recording.from_s}
+            night = {key: value for key, value in night.items() if key not in _ONLY_OF_STORED_NIGHTS}
         if night and recording.header and not recording.decisions.first:
             header = recording.header
             earlier_s = max(

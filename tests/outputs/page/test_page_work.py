@@ -374,6 +374,37 @@ def test_the_history(page, nights, size):
         expect(page.locator(".hypnogram .bars")).to_have_count(4)
 
 
+def test_a_printed_sheet_has_every_note_and_alert_and_names_the_bed_beside_each(page):
+    view, _ = worked_view()
+    for number in range(40):
+        view.enter("note", f"note {number}", 3600 + number)
+    for kind, time_s in [("alert_begin", 60), ("alert_begin", 90), ("acknowledge", 120), ("alert_end", 300)]:
+        view.enter(kind, "signal_lost", time_s)
+    with served(view, overview=True) as (url, _):
+        page.goto(url + "handover")
+        expect(page.locator("tbody th bdi")).to_have_text(["bed1"] * 3)
+        lines = page.locator("tbody td bdi").all_inner_texts()
+        assert lines == [
+            "Alert: signal lost, acknowledged 22:32, until 22:35",
+            *(f"note {n}" for n in range(40)),
+        ]
+        assert str(datetime.now(UTC).year) in page.inner_text("thead")
+
+
+def test_the_history_gives_one_range_and_the_others_at_a_tap(page, tmp_path, monkeypatch):
+    offsets = {"total_sleep_min": (-30, 15), "stage_min.N3": (-20, 25)}
+    monkeypatch.setattr("streamscore.analysis._figures.shipped_margins", lambda _: {"revised": offsets})
+    store_night(tmp_path / "bed1", datetime(2036, 6, 1, 23).astimezone(UTC), NIGHT)
+    view = begun_view()
+    view.take(StayRead("", (), tmp_path / "bed1"))
+    with served(view) as (url, _):
+        page.goto(url + "history")
+        expect(page.locator("#latest h2")).to_have_text("Latest night")
+        assert "1 h 00 to" not in page.inner_text("#latest")
+        page.get_by_text("Likely 7 h 10 to 7 h 55").click()
+        assert re.search(r"Deep sleep\s+1 h 00 to 1 h 45.*clinical signal", page.inner_text("#latest"), re.S)
+
+
 def test_a_failed_bed_sounds_and_its_notes_are_handed_over(page):
     view, _ = worked_view()
     view.enter("note", "lights off", 600)

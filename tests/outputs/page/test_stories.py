@@ -91,20 +91,17 @@ def test_every_screen_tells_one_night_across_sources_and_restarts_and_it_can_be_
 
         page.goto(site.url + "history")
         expect(page.locator("#latest .headline")).to_contain_text(slept)
-        page.get_by_text("and corrections").click()
+        page.locator("#latest").get_by_text("and corrections").click()
         press(page, "Withdraw lights off")
         expect(page.locator("#latest")).not_to_contain_text("(lights off)")
-        later = datetime.fromisoformat(night["started_at"])
-        page.get_by_label("Time of the note").fill(f"{later - timedelta(minutes=5):%H:%M}")
+        start = datetime.fromisoformat(night["started_at"])
+        page.get_by_label("Time of the note").fill(f"{start - timedelta(minutes=5):%H:%M}")
         page.locator("#latest").get_by_label("Note", exact=True).fill("lights off")
         press(page, "Add")
         expect(page.locator("#latest")).to_contain_text(
-            f"from {later - timedelta(minutes=5):%H:%M} (lights off)"
+            f"from {start - timedelta(minutes=5):%H:%M} (lights off)"
         )
-        assert [note["withdrawn"] for note in site.journal("note") if note["text"] == "lights off"] in (
-            [True, False],
-            [False, True],
-        )
+        assert [note["withdrawn"] for note in site.journal("note")] == [True, False, False]
         press(page, "Remove this night")
         expect(page.locator("#empty")).to_be_visible()
         assert (site.get("/nights"), site.get()["figures"]) == ([], None)

@@ -11,6 +11,9 @@ const CUT_OFF_S = 0.9995;
 
 // `changed(words, entry)` is told of each stored correction, and of the entry that would undo it.
 export class Corrections {
+  // The nights whose panel is open, so that it stays open when the page is drawn again.
+  opened = new Set();
+
   constructor(changed) {
     this.changed = changed;
   }
@@ -30,7 +33,9 @@ export class Corrections {
     const changes = mayChange ? [this.noteForm(night), night.in_progress ? null : element("p", "", remove)] : [];
     if (!mayChange && !night.markers.length) return null;
     const title = `Notes${night.markers.length ? ` (${night.markers.length})` : ""}${mayChange ? " and corrections" : ""}`;
-    return element("details", "more corrections", element("summary", "", title), ...night.markers.map(line), ...changes);
+    const panel = element("details", "more corrections", element("summary", "", title), ...night.markers.map(line), ...changes);
+    const ontoggle = () => (panel.open ? this.opened.add(night.id) : this.opened.delete(night.id));
+    return Object.assign(panel, { open: this.opened.has(night.id), ontoggle });
   }
 
   noteForm(night) {

@@ -28,7 +28,7 @@ function showLatest() {
   const latest = nights.find(({ nap }) => !nap) ?? nights[0];
   const parts = latest.nap ? [latest] : nights.filter(({ date, nap }) => date === latest.date && !nap).reverse();
   const recent = [0, 1].includes(daysSince(latest.date, now));
-  const title = latest.in_progress ? "So far" : latest.nap ? "Latest nap" : recent ? "Last night" : "Latest night";
+  const title = latest.replay && !latest.simulated ? "Latest replay" : latest.in_progress ? "So far" : latest.nap ? "Latest nap" : recent ? "Last night" : "Latest night";
   const aside = [longDate(latest.date), parts.length > 1 && `in ${parts.length} parts`].filter(Boolean).join(", ");
   const widthPx = Math.min(byId("latest").clientWidth, 560);
   const part = (night) => element("div", "part", inWords(bed, night, corrections), nightChart(night, widthPx));
@@ -92,9 +92,7 @@ function show() {
   byId("removed").replaceChildren(element("summary", "", `Removed nights (${removed.length})`), ...corrections.removedNights());
   document.querySelector("main").hidden = !nights.length;
   if (!nights.length) return ["latest", "figures", "nights"].forEach((id) => byId(id).replaceChildren());
-  const wasCorrecting = byId("latest").querySelector(".corrections[open]");
   showLatest();
-  if (wasCorrecting) byId("latest").querySelector(".corrections")?.toggleAttribute("open", true);
   showTrends();
   showNights();
 }
@@ -116,6 +114,9 @@ async function checkStay() {
   setTimeout(checkStay, CHECK_STAY_MS);
 }
 
+// A night that is still being recorded changes all the time, which must not clear a note that is being typed.
+const mayRenew = () => !document.hidden && ![...document.querySelectorAll(".corrections input")].some(({ value }) => value);
+
 forgetToken();
 offerDimming();
 byId("live").href = address("./", { bed });
@@ -124,7 +125,7 @@ byId("earlier").onclick = () => {
   rows += MORE_ROWS;
   showNights();
 };
-document.addEventListener("visibilitychange", () => document.hidden || renew());
+document.addEventListener("visibilitychange", () => mayRenew() && renew());
 // A phone's keyboard changes only the height, and must not clear the note that is being typed.
 addEventListener("resize", () => {
   if (listing?.nights.length && shownWidth !== innerWidth) showLatest();
@@ -132,5 +133,5 @@ addEventListener("resize", () => {
 });
 addEventListener("signed-in", renew);
 ignoreDoubleTaps(document.body);
-setInterval(() => document.hidden || renew(), RENEW_MS);
+setInterval(() => mayRenew() && renew(), RENEW_MS);
 renew().then(checkStay);

@@ -11,6 +11,7 @@ import { byName, counted, duration, eventWords, momentWords, NO_VALUE, sentence 
 import { stripPaths } from "./tile.js";
 
 const RENEW_MS = 30000;
+const LINES_A_ROW = 16;
 const LISTED = ["pause", "resume", "silence", "alarm"];
 
 const line = (words, className = "") => (words ? element("p", className, words) : null);
@@ -84,14 +85,18 @@ function logOf(about, markers, incidents) {
   return lines.sort((one, other) => one.at_s - other.at_s).map(entry);
 }
 
-function row({ about, present, totals, strip, markers, incidents }) {
+// A row is never split over two pages, so a long log goes on in further rows, each with the bed's name.
+function rows({ about, present, totals, strip, markers, incidents }) {
   const series = new Series().merge(strip);
   const fromS = about.started_s + Math.min(0, series.start * series.stepS);
   const since = about.started_s !== null && `since ${momentWords(fromS, 0)}`;
   const mark = about.simulated ? "simulated" : about.replay && "replay";
   const name = element("th", "", element("bdi", "", about.bed), line(since, "aside"), line(mark, "aside"));
-  const cells = [stateOf(about, present), soFar(about, totals, series), logOf(about, markers, incidents)];
-  return element("tr", "", name, ...cells.map((parts) => element("td", "", ...parts)));
+  const log = logOf(about, markers, incidents);
+  const row = (heading, ...cells) => element("tr", "", heading, ...[...cells, log.splice(0, LINES_A_ROW)].map((parts) => element("td", "", ...parts)));
+  const all = [row(name, stateOf(about, present), soFar(about, totals, series))];
+  while (log.length) all.push(row(element("th", "", element("bdi", "", about.bed), line("continued", "aside")), [], []));
+  return all;
 }
 
 let [sheet, renewals] = [null, 0];
@@ -106,9 +111,10 @@ async function renew() {
   const at = new Date(1000 * sheet.time_s);
   const time = at.toLocaleTimeString("en-GB", { timeStyle: "short" });
   setText(byId("stamp"), `${at.toLocaleDateString("en-GB", { dateStyle: "full" })}, ${time} · ${counted(sheet.beds.length, "bed")}`);
-  setText(byId("moment"), `At ${momentWords(sheet.time_s, 0).replace(/ (?=\S+$)/, ` ${at.getFullYear()}, `)}`);
+  // The table's head is printed on every page.
+  setText(byId("moment"), `${at.toLocaleDateString("en-GB", { dateStyle: "medium" })}, ${time}`);
   const beds = sheet.beds.sort((one, other) => byName(one.about.bed, other.about.bed));
-  byId("beds").replaceChildren(...beds.map((bed) => row(fresh ? bed : { ...bed, present: unheard(bed.present) })));
+  byId("beds").replaceChildren(...beds.flatMap((bed) => rows(fresh ? bed : { ...bed, present: unheard(bed.present) })));
   byId("dosing").hidden = !beds.some(({ about }) => about.mode === "anesthesia");
 }
 
