@@ -138,7 +138,7 @@ class Guard:
 
     async def _is_right(self, request: web.Request, digest: str) -> bool:
         """After some failures, an address's tries wait in line. Right ones do too, or speed would tell."""
-        client = self._clients[request.remote] = self._clients.pop(request.remote, None) or _Client()
+        client = self._clients[request.remote] = self._clients.pop(request.remote, _Client())
         if len(self._clients) > _MOST_ADDRESSES:
             del self._clients[next(iter(self._clients))]
         if digest in client.proven:

@@ -50,7 +50,9 @@ async def carry_out(view: BedView, request: web.Request) -> Entry:
         if view.is_followed:
             raise web.HTTPForbidden(text="This bed can only be viewed here: another program scores it.")
         raise web.HTTPServiceUnavailable(text="This bed is not running just now.")
-    return await view.carry_out(Action.from_json(fields))
+    entry = await view.carry_out(Action.from_json(fields))
+    view.stay.expect_new_files()
+    return entry
 
 
 async def compressed_json(value: object) -> web.Response:

@@ -1,6 +1,7 @@
 """What the page knows of one stay: its journal, its latest recording, and the night that those make."""
 
 import asyncio
+import logging
 import time
 from base64 import b64encode
 from collections.abc import Iterable
@@ -20,6 +21,8 @@ from streamscore.core._modes import MODES
 from streamscore.outputs.page._decisions import number, text
 from streamscore.outputs.page._recording_view import RecordingView, moment_of
 from streamscore.storage._recording import RecordingHeader
+
+logger = logging.getLogger(__name__)
 
 # The bed writes its files a moment after it tells of a change, and a review may change them at any time.
 _WRITTEN_WITHIN_S, _READ_AGAIN_S = 3.0, 60.0
@@ -69,7 +72,7 @@ class StayView:
         self.expect_new_files()
 
     def add_entry(self, entry: Entry) -> None:
-        self.entries[entry.id] = entry
+        self.entries[entry.id], self._timeline = entry, None
         if entry.kind in ("note", "withdraw"):
             self.expect_new_files()
 
@@ -107,7 +110,7 @@ class StayView:
         """The night so far or else the latest night, or the anesthetic so far. None if nothing is scored."""
         self._follow_disk()
         while self._reading:
-            await asyncio.wrap_future(self._reading)
+            await asyncio.wait([asyncio.wrap_future(self._reading)])
             self._follow_disk()
         if MODES[self.recording.mode].has_nights or not self.recording.decisions.end:
             return self.timeline().figures
@@ -136,7 +139,7 @@ class StayView:
             if not entry.withdrawn:
                 time_s = None if recording.origin_s is None else entry.bed_time_s - recording.origin_s
                 at_s = recording.shown_time_s(time_s, entry.time.timestamp())
-                row = {"id": entry.id, "event": "marker" if entry.kind == "note" else entry.kind}
+                row: Payload = {"id": entry.id, "event": "marker" if entry.kind == "note" else entry.kind}
                 if entry.kind.startswith("alert_"):
                     row |= {"alert": entry.text, "limit": entry.details.get("limit")}
                 rows.append({**row, "text": entry.text, "time_s": time_s, "at_s": at_s})
@@ -183,7 +186,10 @@ class StayView:
 
     def _follow_disk(self) -> None:
         if self._reading and self._reading.done():
-            if (stored := self._reading.result()) != self._stored:
+            # Whatever is wrong with the files, the page must go on showing the present.
+            if error := self._reading.exception():
+                logger.error("The nights in %s cannot be read: %r", self.folder, error)
+            elif (stored := self._reading.result()) != self._stored:
                 self._stored, self._timeline = stored, None
             self._reading = None
             self._read_again_at = self._good_until()

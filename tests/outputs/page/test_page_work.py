@@ -22,8 +22,10 @@ from support.browser import DESK, PHONE, fits_its_window, listen
 from support.commands import free_port
 
 from streamscore import StreamscoreError
+from streamscore.analysis import _figures
 from streamscore.core._actions import NotConfirmedError
 from streamscore.outputs._updates import StandingBy, StayRead
+from streamscore.scoring._margins import likely_ranges
 
 # How often each tune repeats, in seconds.
 WAKE, HIGH, MEDIUM, LOW = 3, 5, 10, 20
@@ -393,7 +395,7 @@ def test_a_printed_sheet_has_every_note_and_alert_and_names_the_bed_beside_each(
 
 def test_the_history_gives_one_range_and_the_others_at_a_tap(page, tmp_path, monkeypatch):
     offsets = {"total_sleep_min": (-30, 15), "stage_min.N3": (-20, 25)}
-    monkeypatch.setattr("streamscore.analysis._figures.shipped_margins", lambda _: {"revised": offsets})
+    monkeypatch.setattr(_figures, "likely_ranges", lambda figures, _: likely_ranges(figures, offsets))
     store_night(tmp_path / "bed1", datetime(2036, 6, 1, 23).astimezone(UTC), NIGHT)
     view = begun_view()
     view.take(StayRead("", (), tmp_path / "bed1"))
