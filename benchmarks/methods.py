@@ -2,7 +2,7 @@
 
     python benchmarks/methods.py DATA [--only NAME ...]
 
-NAME is a method, `default` (the shipped model's row), or one of the tables `wake-sleep` and `weighting`.
+NAME is a method, `default` (the shipped model's row), or a table: `ready-made`, `wake-sleep`, `weighting`.
 """
 
 import argparse
@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 from sklearn.model_selection import KFold
 from sklearn.neighbors import KNeighborsClassifier
+from streamscore.models._fit_methods import FITTED_METHODS, draw_epochs, fit_model, read_recordings
 
 from streamscore.core._lead import LeadRequest
 from streamscore.core._stager import MethodOptions
@@ -101,6 +102,30 @@ def compare(name, rows):
     )
 
 
+def print_ready_made(data):
+    """Each night of DATA/nights in turn is unseen: by the recipe, and by a plain fit on the same data."""
+    folders = [data / "nights", data / "ucddb-wake-n3"]
+    recordings, rows = read_recordings(folders), [row for each in folders for row in find_recordings(each)]
+    unseen = range(len(find_recordings(folders[0])))
+    draws = [draw_epochs(without(recordings, index), np.random.default_rng(0)) for index in unseen]
+    print_header("model", *(f"`{rows[index].subject}`" for index in unseen), "all three", "fitted plainly")
+    for name in FITTED_METHODS:
+        models = [fit_model(name, each, seed=0) for each in draws]
+        nights = load_nights(rows[: len(unseen)], models[0].features)
+        varied = list(map(decide_night, nights, models))
+        method = create_method(name, MethodOptions())
+        nights = load_nights(rows, method.features)
+        plain = [
+            decide_night(nights[index], method.fit(without(nights, index), name=name)) for index in unseen
+        ]
+        cells = [*([night] for night in varied), varied, plain]
+        print_row(f"`{name}`", *(f"{summarize(decided)['kappa']:z.2f}" for decided in cells))
+
+
+def without(items, index):
+    return items[:index] + items[index + 1 :]
+
+
 def print_wake_sleep(data):
     model = replace(load_model("xing"), learns_from_the_night=False)  # Or no decision would be a live one.
     groups = {}
@@ -170,7 +195,7 @@ def count_hits(features, labels, training, test):
 
 
 def main():
-    everything = ["default", *METHOD_NAMES, "wake-sleep", "weighting"]
+    everything = ["default", *METHOD_NAMES, "ready-made", "wake-sleep", "weighting"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
     parser.add_argument("--only", nargs="+", choices=everything, default=everything, metavar="NAME")
@@ -184,6 +209,9 @@ def main():
         print_header("method", "its paper", *splits, "fitting, s", "an epoch, ms")
         for name in names:
             compare(name, rows)
+    if "ready-made" in arguments.only:
+        print()
+        print_ready_made(arguments.data)
     if "wake-sleep" in arguments.only:
         print()
         print_wake_sleep(arguments.data)

@@ -70,7 +70,7 @@ class LiveSource:
         self._arrivals: queue.SimpleQueue[tuple[float, Arrival, WrongRate | None] | Exception | None]
         self._arrivals = queue.SimpleQueue()
         self._queued = self._taken = self._wanted = self._idle_waits = self._read_count = 0
-        self._is_silent = False
+        self._is_silent = self._is_urgent = False
         self._wrong_rate: WrongRate | None = None
         self._stamp: tuple[int, float] | None = None
         self._closing = threading.Event()
@@ -103,6 +103,7 @@ class LiveSource:
         return self._stamp and self._stamp[1] + (self._read_count - self._stamp[0] + 1) / self.lead.rate_hz
 
     def read(self, wanted_samples: int = 0) -> list[Chunk]:
+        self._is_urgent = wanted_samples == 1
         if not self._timeline.pieces:
             self._wanted = self._taken + wanted_samples
             if self._thread:
@@ -177,7 +178,7 @@ class LiveSource:
 
     def _gather(self, count: int) -> None:
         gather_s = min(len(self._open) * _GATHER_S_A_SOURCE, _LONGEST_GATHER_S)
-        if 0 < count < 4 * gather_s * self.lead.rate_hz + 32:
+        if 0 < count < 4 * gather_s * self.lead.rate_hz + 32 and not self._is_urgent:
             if (lacking_s := (self._wanted - self._queued) / self.lead.rate_hz) > 0:
                 gather_s = min(gather_s, max(lacking_s - _HURRY_S, gather_s * _HURRIED_SHARE))
             time.sleep(max(gather_s, _SHORTEST_GATHER_S))

@@ -149,6 +149,7 @@ class Source(Protocol):
         """Return what has arrived, or an empty list after at most 0.3 s.
 
         The next result needs ``wanted_samples`` more. Earlier ones may be gathered, to save wake-ups.
+        With 1, none are gathered.
         A source that falls silent or is unplugged does not raise. It sets ``problem``, reconnects by
         itself and returns NaN at its nominal rate meanwhile. None means that the signal has ended.
         """

@@ -14,6 +14,7 @@ _SETS = {
     "complexity": ("_complexity", "COMPLEXITY_FEATURES"),
     "xing": ("_xing", "XING_FEATURES"),
     "gunes": ("_gunes", "GUNES_FEATURES"),
+    "gunes-db": ("_gunes", "GUNES_DECIBEL_FEATURES"),
     "farag": ("_farag", "FARAG_FEATURES"),
     "fehrmann": ("_fehrmann", "EEG_FEATURES"),
     "fehrmann-eog": ("_fehrmann", "EOG_FEATURES"),

@@ -14,7 +14,8 @@ Left open by the paper, and chosen here:
 
 Departures:
 
-- The paper trains on 240 picked epochs of each stage. Here up to 240 are drawn at random.
+- The paper trains on 240 picked epochs of each stage. Here up to 240 are drawn at random. The ready-made
+  model is fitted on more, as varied copies of a few epochs, and so has leaves of 30 epochs or more.
 - The filters settle on the preceding 30 s, and do not run through the night.
 - The MLPs have a logistic output, not a linear one, and are fitted by L-BFGS with weight decay. One is
   left out unless the tree finds both its stages.
@@ -37,20 +38,20 @@ from streamscore.methods.estimators._fitting import (
     fit_tree,
 )
 
-_EPOCHS_A_STAGE = 240
-_SMALLEST_LEAF = 2 * EPOCH_S
 _CONFUSED_PAIRS = (("N1", "REM"), ("N2", "N3"))
 
 
 def create_method(name: str, options: MethodOptions) -> SupervisedMethod:
-    return SupervisedMethod(name=name, features=FARAG_FEATURES, fit_classifier=_fit, seed=options.seed)
+    return SupervisedMethod(name=name, features=FARAG_FEATURES, fit_classifier=fit_farag, seed=options.seed)
 
 
-def _fit(epochs: Examples, random: np.random.Generator) -> FaragClassifier:
-    epochs = epochs.at_most_per_class(_EPOCHS_A_STAGE, random)
+def fit_farag(
+    epochs: Examples, random: np.random.Generator, *, epochs_a_stage: int = 240, leaf_epochs: int = 2
+) -> FaragClassifier:
+    epochs = epochs.at_most_per_class(epochs_a_stage, random)
     seconds, labels = split_into_seconds(epochs.rows), epochs.labels.repeat(EPOCH_S)
     classes = len(epochs.classes)
-    tree = fit_subset(partial(fit_tree, min_samples_leaf=_SMALLEST_LEAF), seconds, labels, classes)
+    tree = fit_subset(partial(fit_tree, min_samples_leaf=leaf_epochs * EPOCH_S), seconds, labels, classes)
     right = tree.probabilities(seconds).argmax(axis=1) == labels
     scaling = fit_scaling(seconds, -1, 1)
     referees = []

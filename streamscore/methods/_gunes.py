@@ -2,7 +2,8 @@
 
 Left open by the paper, and chosen here:
 
-- The spectrum has Hamming segments of 256 samples that overlap by half, and is not in decibels.
+- The spectrum has Hamming segments of 256 samples that overlap by half, and is not in decibels. The
+  ready-made models take it in decibels and up to 45 Hz, which carries over to other people far better.
 - The paper multiplies a feature by the ratio of its mean to its k-means centre, and says neither how many
   centres there are nor which one counts. Here k-means finds as many as there are classes, among the
   training epochs, and their mean counts. A feature thus has one weight, whatever an epoch's label. That

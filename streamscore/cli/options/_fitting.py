@@ -7,8 +7,8 @@ import typer
 
 from streamscore.batch.jobs._fitting import Fitting
 from streamscore.cli.options._batch import JobsOption, StageCodesOption
-from streamscore.cli.options._groups import Group
 from streamscore.cli.options._shared import LeadOptions, ModeOption
+from streamscore.core._options import Group
 
 ManifestsArgument = Annotated[
     list[Path],

@@ -38,6 +38,7 @@ def test_the_sets_have_the_papers_sizes_and_no_name_twice():
     sizes = {
         "xing": 3 * 19,
         "gunes": 4,
+        "gunes-db": 4,
         "mporas": 55,
         "mporas-15": 2 * 55,
         "farag": 4 + 30 * 7,
@@ -139,6 +140,9 @@ def test_gunes_sums_up_scipys_129_bins():
     assert len(density) == 129
     expected = [density.min(), density.max(), density.std(ddof=1), density.mean()]
     assert list(extract("gunes", EEG).values()) == pytest.approx(expected)
+    decibels = 60 + 10 * np.log10(density[:116])
+    expected = [decibels.min(), decibels.max(), decibels.std(ddof=1), decibels.mean()]
+    assert list(extract("gunes-db", EEG).values()) == pytest.approx(expected)
 
 
 @pytest.mark.filterwarnings("ignore:Level value of 8 is too high")

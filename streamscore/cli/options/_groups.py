@@ -1,3 +1,0 @@
-from streamscore.core._options import Group
-
-__all__ = ["Group"]
