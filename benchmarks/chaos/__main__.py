@@ -7,18 +7,16 @@ The seed decides the faults and their times, but not how the system schedules th
 """
 
 import argparse
-import json
 import shutil
 import sys
 import tempfile
 import time
 from contextlib import ExitStack
 from pathlib import Path
-from urllib.request import urlopen
 
 sys.path.insert(1, str(Path(__file__).parents[1]))
 
-from checks import check_all
+from checks import check_all, notes_are_shown
 from faults import inject, plan_faults
 from latency import keep_lsl_on_loopback, wait_for
 from rig import Rig
@@ -27,11 +25,7 @@ SPARE_SIGNAL_S = 400
 
 
 def is_well(rig):
-    try:
-        with urlopen(f"http://127.0.0.1:{rig.ward.port}/healthz") as answer:
-            healthy = json.load(answer)["status"] == "ok"
-    except OSError:
-        healthy = False
+    healthy = rig.nurse.is_done and rig.ward.health()["status"] == "ok"
     time.sleep(0.2)
     return healthy and rig.statuses() == dict.fromkeys(rig.beds, "online")
 
@@ -54,6 +48,7 @@ def breaches_of(rig, planned, seed):
         step, mended_at = "recover", time.time()
         wait_for(lambda: has_settled(rig, mended_at))
         print(f"Every bed was well {time.time() - mended_at:.0f} s after the last fault.")
+        yield from notes_are_shown(rig)
         step = "stop, with every bed offline"
         rig.ward.process.terminate()
         if code := rig.ward.process.wait(60):
@@ -62,7 +57,7 @@ def breaches_of(rig, planned, seed):
     except TimeoutError:
         yield f"the ward did not {step}: {rig.statuses()}"
     seen = dict.fromkeys(
-        ("epochs", "recordings", "stretches of signal", "live values", "values on the page"), 0
+        ("epochs", "recordings", "stretches of signal", "live values", "values on the page", "notes"), 0
     )
     yield from check_all(rig, seen)
     print("Checked", ", ".join(f"{count} {what}" for what, count in seen.items()))
@@ -82,7 +77,7 @@ def main():
     )
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
         keep_lsl_on_loopback(Path(scratch), options.live_beds)
-        duration_s = int(2 * planned[-1][0] + SPARE_SIGNAL_S)
+        duration_s = int(4 * planned[-1][0] + SPARE_SIGNAL_S)
         rig = Rig(Path(scratch), stack, duration_s=duration_s, live_beds=options.live_beds, seed=options.seed)
         breaches = list(breaches_of(rig, planned, options.seed))
         if options.keep:

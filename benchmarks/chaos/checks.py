@@ -19,7 +19,7 @@ STALE_AFTER_S = 6.0
 
 def check_all(rig, seen):
     recordings = [Recording(header) for header in sorted(rig.ward.out.glob("*/*/recording.json"))]
-    for check in (epochs_are_whole, signal_is_in_place):
+    for check in (epochs_are_whole, signal_is_in_place, notes_are_stored):
         yield from check(rig, recordings, seen)
     for check in (messages_are_fresh, page_is_fresh):
         yield from check(rig, seen)
@@ -31,7 +31,7 @@ def check_all(rig, seen):
 
 
 def epochs_are_whole(rig, recordings, seen):
-    """One recording a bed, whole and in order there and at the subscriber; a replay's as if unbroken."""
+    """One recording a patient, whole and in order there and at the subscriber; a replay's as if unbroken."""
     unbroken = [
         message.stage for message in score_signal(open_signal(rig.night, LeadRequest()), load_model())
     ]
@@ -46,7 +46,9 @@ def epochs_are_whole(rig, recordings, seen):
         if bed in rig.replays and any(stage != unbroken[epoch] for epoch, stage in stages.items()):
             yield f"{bed} {recording}: the stages differ from those of an unbroken run"
     for bed in rig.beds:
-        if len(names := [each.header.recording for each in recordings if each.header.bed == bed]) != 1:
+        headers = [each.header for each in recordings if each.header.bed == bed]
+        names, stays = [each.recording for each in headers], {each.stay for each in headers}
+        if not 1 <= len(names) == len(stays) <= 1 + rig.nurse.new_patients[bed]:
             yield f"{bed}: its night is not one recording, but {names}"
     for stored in recordings:
         bed, recording = stored.header.bed, stored.header.recording
@@ -74,6 +76,22 @@ def signal_is_in_place(rig, recordings, seen):
                 yield f"{stored.folder.relative_to(rig.ward.out)}: samples {start} to {end} are spliced"
             else:
                 place = found + 4 * (end - start)
+
+
+def notes_are_shown(rig):
+    yield from rig.nurse.refusals
+    for bed in rig.beds:
+        if (shown := rig.nurse.shown_notes(bed)) != rig.nurse.notes[bed]:
+            yield f"{bed}: the journal has the notes {shown}, and not {rig.nurse.notes[bed]}"
+
+
+def notes_are_stored(rig, recordings, seen):
+    """The present patient's recording has each note that stands, and no other."""
+    for bed, stored in {each.header.bed: each for each in recordings}.items():
+        markers = {each["id"]: each["text"] for each in stored.markers(p for _, p in stored.messages())}
+        seen["notes"] += len(markers)
+        if markers != rig.nurse.notes[bed]:
+            yield f"{bed}: the recording has the notes {markers}, and not {rig.nurse.notes[bed]}"
 
 
 def messages_are_fresh(rig, seen):

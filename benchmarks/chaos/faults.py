@@ -1,6 +1,8 @@
 """The faults. Each is a generator that breaks something, yields, and then mends it."""
 
+import os
 import random
+import shutil
 import socket
 import time
 from collections import Counter
@@ -8,7 +10,9 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import psutil
+from latency import wait_for
 
+_MENDING_S = 8
 _UPGRADE = (
     "GET {path} HTTP/1.1\r\nHost: 127.0.0.1\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"
     "Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\nSec-WebSocket-Version: 13\r\n\r\n"
@@ -56,13 +60,15 @@ def unplug_source(rig, chance, sender):
 
 def fill_disk(rig, chance):
     """No file of the ward's processes may grow, so the kernel fails their writes as a full disk would."""
+    rig.disk_is_full = True
     _limit_files(rig, 1)
     yield
     _limit_files(rig, psutil.RLIM_INFINITY)
+    rig.disk_is_full = False
 
 
 def step_clock(rig, chance):
-    rig.ward.set_clock(chance.choice([0, 1, 1, -1, -1]) * chance.choice([2, 40, 600, 3600]))
+    rig.ward.set_clock(chance.choice([0, 1, 1, -1, -1]) * chance.choice([2, 40, 600, 3600, 12 * 3600]))
     yield
 
 
@@ -77,6 +83,73 @@ def slow_browser(rig, chance):
     with browser:
         browser.sendall(request[: chance.choice([30, None, None])].encode())
         yield
+
+
+def write_note(rig, chance):
+    rig.nurse.ask(chance.choice(rig.beds), "note", f"note {chance.random()}")
+    yield
+
+
+def press_a_button(rig, chance):
+    actions = [("withdraw", ""), ("acknowledge", ""), ("silence", "120")]
+    actions += [("wake_window", chance.choice(["off", "06:30-07:00"])), ("stop_alarm", "")]
+    kind, text = chance.choice(actions)
+    rig.nurse.ask(
+        chance.choice(rig.replays if kind in ("wake_window", "stop_alarm") else rig.beds), kind, text
+    )
+    yield
+
+
+def pause_bed(rig, chance):
+    bed = chance.choice(rig.senders).name
+    rig.nurse.ask(bed, "pause")
+    yield
+    rig.nurse.ask(bed, "resume")
+
+
+def admit_patient(rig, chance):
+    rig.nurse.ask(chance.choice(rig.senders).name, "new_patient")
+    yield
+
+
+def cut_a_file(rig, chance):
+    """As a power cut does, which ends every process."""
+    processes = [rig.ward.process, *_workers(rig)]
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+    rig.ward.process.wait()
+    wait_for(lambda: all(map(_is_dead, processes)))
+    name = chance.choice(["eeg.f32", "messages.jsonl", "journal.json"])
+    folders = sorted(rig.ward.out.glob(f"{chance.choice(rig.senders).name}/2*"))
+    if folders and not (folders[-1] / "ended").exists() and (file := folders[-1] / name).exists():
+        status = file.stat()
+        os.truncate(file, status.st_size // 2)
+        os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns))
+    rig.ward.start()
+    yield
+
+
+def replace_a_folder(rig, chance):
+    """It is moved away and copied back, or its journal is spoilt. The running bed alone can mend that."""
+    bed = chance.choice(rig.beds)
+    if not rig.disk_is_full:
+        wait_for(lambda: rig.ward.health()["beds"].get(bed) in ("online", "no_signal"))
+        folder = rig.ward.out / bed
+        if chance.random() < 0.5:
+            away = folder.rename(rig.ward.out.with_name(f"away {chance.random()}"))
+            shutil.copytree(away, folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.part"))
+        else:
+            (folder / "journal.sqlite").write_bytes(b"junk" * 500)
+        time.sleep(_MENDING_S)
+    yield
+
+
+def _is_dead(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def _workers(rig):
@@ -114,11 +187,17 @@ KINDS = [
     Kind(fill_disk, 8, "disk", 10),
     Kind(step_clock, 4, None, 0),
     Kind(slow_browser, 5, None, 30),
+    Kind(write_note, 12, None, 0),
+    Kind(press_a_button, 6, None, 0),
+    Kind(pause_bed, 2, "pause", 10),
+    Kind(admit_patient, 1, None, 0),
+    Kind(cut_a_file, 1, "process", 12),
+    Kind(replace_a_folder, 2, "process", 0),
 ]
 
 
 def plan_faults(count, senders, *, every_s, longest_s, seed):
-    """The start, length, kind and sender of each fault, by the seed alone. Each kind comes early."""
+    """The start, length, kind and sender of each fault, by the seed alone. Every kind comes, early if it can."""
     chance, free_at, planned, now_s = random.Random(seed), {}, [], 0.0
     unused = list(KINDS)
     while len(planned) < count:
@@ -129,6 +208,9 @@ def plan_faults(count, senders, *, every_s, longest_s, seed):
             for kind, target in free.items()
             if not kind.target or free_at.get(target, 0) <= now_s
         }
+        if unused and len(planned) >= count - len(unused) and free.keys().isdisjoint(unused):
+            now_s += every_s
+            continue
         kinds = [kind for kind in unused if kind in free] or list(free)
         (kind,) = chance.choices(kinds, [kind.weight for kind in kinds])
         unused = [each for each in unused if each != kind]

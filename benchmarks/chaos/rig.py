@@ -11,6 +11,7 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
+from urllib.request import urlopen
 
 import aiohttp
 import edfio
@@ -18,6 +19,7 @@ import numpy as np
 import paho.mqtt.client as paho
 import psutil
 from latency import RATE_HZ, is_listening, wait_for
+from nurse import Nurse
 
 from streamscore.acquisition.simulator._signal import simulate
 
@@ -121,6 +123,13 @@ class Ward:
                 found += [child] * ("--multiprocessing-fork" in child.cmdline())
         return found
 
+    def health(self):
+        try:
+            with urlopen(f"http://127.0.0.1:{self.port}/healthz") as answer:
+                return json.load(answer)
+        except OSError:
+            return {"status": "down", "beds": {}}
+
     def set_clock(self, offset_s):
         self.clock_steps.append((time.time(), offset_s))
         with self._clock_file.open("r+b") as file:
@@ -154,6 +163,7 @@ class Rig:
                 f'[beds.{each.name}]\nsource = "lsl:{each.name}"\nunit = "uV"\nmode = "{each.mode}"\n'
             )
         self.ward = Ward(folder, self.broker, "".join(tables))
+        self.nurse, self.disk_is_full = Nurse(self.ward.port), False
         stack.callback(self._kill_ward)
         for work in (self._send, lambda: asyncio.run(self._watch_page())):
             thread = threading.Thread(target=work, daemon=True)

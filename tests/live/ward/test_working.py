@@ -165,4 +165,5 @@ def test_a_short_chaos_run_finds_no_breach(broker):
     options = ["--faults", "30", "--live-beds", "2", "--every", "0.3", "--longest", "3"]
     result = subprocess.run([sys.executable, chaos, *options], capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
-    assert all(kind in result.stdout for kind in ("kill worker", "stall broker", "fill disk", "step clock"))
+    kinds = ("kill worker", "stall broker", "fill disk", "step clock", "write note", "cut a file")
+    assert all(kind in result.stdout for kind in kinds)
