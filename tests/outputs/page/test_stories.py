@@ -129,7 +129,7 @@ def test_a_new_patient_clears_every_open_page_of_a_bed_without_a_signal(page, tm
         press(bedside, f"Withdraw {note}")
         expect(page.locator(".tile .slept").first).to_have_text("")
         press(bedside, "Undo")
-        expect(page.locator(".tile .slept").first).to_have_text(note)
+        expect(page.locator(".tile .slept").first).to_contain_text(note)
         expect(sheet.locator("tbody")).to_contain_text(note)
         bedside.get_by_label("Note").fill("half typed")
         last_stay = site.get()["stay"]

@@ -18,7 +18,7 @@ export const mayWork = (site, about) => Boolean(site?.may_change && about.takes_
 export const viewOnly = (site, about) => !(site.may_change && about.has_signal);
 
 // A note's time needs no day while it belongs to the night on show.
-const noteTime = (about, { at_s }) => momentWords(at_s, about.is_recording && at_s >= about.started_s ? at_s : Date.now() / 1000);
+export const noteTime = (about, { at_s }) => momentWords(at_s, about.is_recording && at_s >= about.started_s ? at_s : Date.now() / 1000);
 
 export const alertChips = (alerts) =>
   alerts.map(({ words, priority, acknowledged, recovering }) => {

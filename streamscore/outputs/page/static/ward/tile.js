@@ -4,7 +4,7 @@ import { drawing, TimeAxis } from "../charts/chart.js";
 import { hypnogramPlot } from "../charts/hypnogram.js";
 import { Series } from "../charts/series.js";
 import { indexPaths } from "../charts/trend.js";
-import { acknowledge, alertChips, mayWork } from "../shared/controls.js";
+import { acknowledge, alertChips, mayWork, noteTime } from "../shared/controls.js";
 import { address, button, element, link, setChildren, setText } from "../shared/dom.js";
 import { LOW_BATTERY, PRIORITIES, readingOf, unheard } from "../shared/reading.js";
 import { countdown, duration, sentence } from "../shared/words.js";
@@ -51,7 +51,8 @@ export class Tile {
     setText(parts.sure, confidence == null ? "" : `${Math.round(100 * confidence)}% confidence`);
     setText(parts.caption, sentence(lasting) ?? caption);
     const slept = this.totals && !this.totals.from_s && `Slept ${duration(this.totals.total_sleep_min)}`;
-    setText(parts.slept, [slept, this.markers.at(-1)?.text].filter(Boolean).join(" · "));
+    const note = this.markers.at(-1);
+    setText(parts.slept, [slept, note && `${noteTime(this.about, note)} ${note.text}`].filter(Boolean).join(" · "));
     setChildren(parts.alerts, alertChips(alerts));
     setText(parts.warning, present.alarm_ringing ? "The wake alarm is ringing" : present.warning);
     this.work.hidden = !mayWork(site, this.about);
