@@ -197,7 +197,7 @@ KINDS = [
 
 
 def plan_faults(count, senders, *, every_s, longest_s, seed):
-    """The start, length, kind and sender of each fault, by the seed alone. Every kind comes, early if it can."""
+    """The start, length, kind and sender of each fault, by the seed alone. Every kind comes."""
     chance, free_at, planned, now_s = random.Random(seed), {}, [], 0.0
     unused = list(KINDS)
     while len(planned) < count:
