@@ -53,4 +53,4 @@ def serve_review(session: ReviewSession, *, host: str, port: int) -> AbstractAsy
         web.get("/corrections", corrections),
         web.post("/corrections", correct),
     ]
-    return serve(routes, host=host, port=port, files=files, **tokens_from_environment())
+    return serve(routes, host=host, port=port, files=files, tls=None, **tokens_from_environment())
