@@ -86,8 +86,8 @@ class LiveSource:
 
     @property
     def warning(self) -> str | None:
-        """A fault that scoring survives."""
-        return None if self._is_silent or self._wrong_rate else self._rate_check.warning
+        """A doubt about the rate, which stands whether or not scores are withheld."""
+        return None if self._is_silent else self._rate_check.warning
 
     @property
     def battery_hours(self) -> float | None:

@@ -169,6 +169,8 @@ def test_a_flood_is_withheld_and_does_not_run_the_clock_on(phones, monkeypatch):
 
         flood(14)
         assert "as many as 1024 samples a second" in reader.source.problem
+        flood(8)
+        assert "measured rate of 1024 Hz" in reader.source.warning
         before = reader.count
         flood(6)
     assert np.isnan(reader.samples[before:]).all()
