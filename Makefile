@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # The folder of real recordings that the benchmarks read.
 DATA ?= ../shared/data
 
-.PHONY: demo test lint docs wheel-check bench
+.PHONY: demo test lint docs wheel-check bench home-assistant
 
 demo: $(VENV)/.installed
 	$(BIN)/streamscore demo $(ARGS)
@@ -27,6 +27,14 @@ wheel-check: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-gssc
 	$(BIN)/python benchmarks/speed.py $(DATA) $(ARGS)
+
+home-assistant: $(VENV)/home-assistant/.installed
+
+# For one test. Home Assistant needs a newer Python than the project, and its own versions of libraries.
+$(VENV)/home-assistant/.installed: | $(VENV)/pyvenv.cfg
+	micromamba create --quiet --yes --prefix $(abspath $(@D)) --channel conda-forge python=3.14 pip
+	$(@D)/bin/python -m pip install --quiet --no-compile homeassistant==2026.12.2 paho-mqtt==2.1.0 aiohasupervisor
+	touch $@
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
