@@ -5,6 +5,7 @@ blocks, only streamscore's commands run, and those that need hardware only have 
 """
 
 import json
+import os
 import re
 import shlex
 import signal
@@ -66,9 +67,14 @@ def night_inputs():
         write_edf(Path(name), simulated_uv(900))
 
 
+def home_inputs():
+    Path("aplay").touch(0o700)
+
+
 INPUTS = {
     "anesthesia": anesthesia_inputs,
     "build-on": labelled_inputs,
+    "home": home_inputs,
     "own-model": labelled_inputs,
     "ward": ward_inputs,
 }
@@ -141,6 +147,7 @@ def test_a_guide_can_be_followed(guide, tmp_path, monkeypatch):
     blocks = BLOCK.findall(text)
     assert len(blocks) == text.count("```") / 2, "a block has no language"
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
     plt.switch_backend("agg")
     INPUTS.get(guide.stem, night_inputs)()
     for before, language, code in blocks:

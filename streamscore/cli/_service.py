@@ -22,6 +22,7 @@ _UNIT = """\
 [Unit]
 Description=streamscore, {what}
 # The user's own manager runs the sound server, which an alarm needs while nobody is logged in.
+# To keep it after a logout: sudo loginctl enable-linger {user}
 Wants=network-online.target user@{uid}.service
 After=network-online.target user@{uid}.service time-sync.target bluetooth.target
 StartLimitIntervalSec=0

@@ -1,5 +1,7 @@
 import os
 import shlex
+import shutil
+import subprocess
 import sys
 
 import pytest
@@ -28,6 +30,14 @@ def test_a_ward_file_is_kept_going_with_the_users_sound_server(tmp_path):
     assert f"Environment=XDG_RUNTIME_DIR=/run/user/{os.getuid()}" in lines
     assert f"Wants=network-online.target user@{os.getuid()}.service" in lines
     assert "belong in the ward file" in run_cli("service", "home.toml", "--nightly", cwd=tmp_path).stderr
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
+def test_systemd_finds_no_fault_in_the_unit(tmp_path):
+    unit = tmp_path / "streamscore.service"
+    unit.write_text(systemd_unit(['lsl:100% "$a"'], bed_settings("bed1", "lsl"), OutputSettings()))
+    checked = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
+    assert (checked.returncode, unit.name in checked.stderr) == (0, False), checked.stderr
 
 
 @pytest.mark.parametrize(("source", "warns"), [("muse", True), ("muse:Muse-1A2B", False)])
