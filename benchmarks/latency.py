@@ -30,10 +30,11 @@ ONE_BED_EPOCHS = 300
 WARD_BEDS = 100
 WARD_EPOCHS = 4
 
-# Each outlet takes two ports, and the default range has room for 16.
+# Each outlet takes two ports, and the default range has room for 16. Other programs keep that range.
 _LSL_CONFIG = """\
 [ports]
 IPv6 = disable
+BasePort = 21000
 PortRange = {ports}
 [multicast]
 ResolveScope = machine

@@ -150,7 +150,11 @@ class LiveSource:
     def _gather_directly(self, wanted_samples: int) -> None:
         gather_s = min(len(self._open) * _CROWDED_GATHER_S_A_SOURCE, _LONGEST_CROWDED_GATHER_S)
         count = round(gather_s * self.lead.rate_hz)
-        arrivals = self.link.gather(min(count, wanted_samples or count), gather_s + 0.2)
+        if wanted_samples > count + 2 * _HURRY_S * self.lead.rate_hz:
+            time.sleep(gather_s)  # Nothing is due yet, and a wait inside the link wakes for every chunk.
+            arrivals = self.link.gather(0, 0.0)
+        else:
+            arrivals = self.link.gather(min(count, wanted_samples or count), gather_s + 0.2)
         self._note(arrivals, lambda entry: self._admit(*entry))
         if not self._may_gather_directly():
             self._start_thread()

@@ -57,8 +57,9 @@ class Inlet:
         if asleep_s > 0:
             time.sleep(asleep_s)
         # liblsl waits until the buffer that it is given is full.
-        stamps = self._pull_into(self._buffer[:count], timeout_s - max(asleep_s, 0.0))
-        if len(stamps) == count:
+        first = self._buffer[:count] if timeout_s else self._buffer
+        stamps = self._pull_into(first, timeout_s - max(asleep_s, 0.0))
+        if timeout_s and len(stamps) == count:
             with suppress(InletLostError):
                 stamps = np.concatenate([stamps, self._pull_into(self._buffer[count:], 0.0)])
         self._pulled_s = time.monotonic()
