@@ -35,6 +35,8 @@ def break_s(earlier: Outline, later: Outline) -> float | None:
     first, second = earlier.header, later.header
     if not (first and second) or first.replay or second.replay or first.recording == second.recording:
         return None
+    if second.begins_night:
+        return None
     if (first.bed, first.stay, first.simulated) != (second.bed, second.stay, second.simulated):
         return None
     if any(time_s >= 0 for time_s in _new_patients_s(earlier)) or any(

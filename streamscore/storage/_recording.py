@@ -64,7 +64,8 @@ class RecordingHeader:
     """``first_sample`` is the place in a replayed file at which the recording begins.
 
     ``bed_time_s`` is that of sample 0, as an ``Entry`` counts it. ``boot`` and ``booted_at_s`` tell which
-    setting of the wall clock ``started_at`` was read from.
+    setting of the wall clock ``started_at`` was read from. One that ``begins_night`` was asked for with
+    ``--new-recording``, and may be another person's.
     """
 
     bed: str
@@ -83,6 +84,7 @@ class RecordingHeader:
     first_sample: int = 0
     replay: bool = False
     stay: str = ""
+    begins_night: bool = False
     bed_time_s: float | None = None
     boot: str = ""
     booted_at_s: float = 0.0

@@ -113,19 +113,26 @@ class Housekeeping:
 
     def _older_than(self, days: float | None) -> Iterator[Path]:
         """Ages are added up from one recording to the next, and only this bed's own folders count."""
-        age_s, later_s = 0.0, time.time()
-        for name, (header, _) in sorted(self._folder.spans.items(), reverse=True) if days is not None else ():
-            folder, started_s = self._folder.path / name, header.started_at.timestamp()
+        if days is None:
+            return
+        dated = []
+        for name, (header, _) in self._folder.spans.items():
+            folder = self._folder.path / name
             with suppress(OSError):
                 # Neither date is trusted alone: a copy can have any, and a clock can be wrong at a start.
-                dates_s = [started_s, *(file.stat().st_mtime for file in signal_files(folder))]
-                if min(dates_s) < _EARLIEST_BELIEVED_S or max(dates_s) > later_s + _DAY_S:
-                    continue
-                age_s += (later_s - max(dates_s)) * (later_s - max(dates_s) <= _LONGEST_BELIEVED_BREAK_S)
-                later_s = max(dates_s)
-                is_over = name != self._folder.latest or (folder / ENDED_FILE).exists()
-                if is_over and age_s >= (days or 0) * _DAY_S:
-                    yield folder
+                dates_s = [
+                    header.started_at.timestamp(),
+                    *(file.stat().st_mtime for file in signal_files(folder)),
+                ]
+                if min(dates_s) >= _EARLIEST_BELIEVED_S and max(dates_s) <= time.time() + _DAY_S:
+                    dated.append((max(dates_s), folder))
+        age_s, later_s = 0.0, time.time()
+        for date_s, folder in sorted(dated, reverse=True):
+            age_s += max(later_s - date_s, 0) if later_s - date_s <= _LONGEST_BELIEVED_BREAK_S else 0
+            later_s = min(later_s, date_s)
+            is_over = folder.name != self._folder.latest or (folder / ENDED_FILE).exists()
+            if is_over and age_s >= days * _DAY_S:
+                yield folder
 
     def _remove_signal(self, folder: Path) -> None:
         """A reviewed night is someone's work, and what a link leads to is not this bed's to remove."""

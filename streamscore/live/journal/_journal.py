@@ -55,6 +55,7 @@ class Journal:
         self.clock = stored.clock
         for entry in stored.entries if stored.is_whole else recover_entries(folder, stored.entries):
             self._apply(entry)
+        self._read_at_start = set(self._by_id)
 
     @property
     def stay(self) -> Stay:
@@ -151,8 +152,10 @@ class Journal:
             except OSError as error:  # The journal has them, and the next call tries again.
                 logger.debug("The journal's copy in %s cannot be written: %s", name, error)
             else:
+                # Taking over an older folder changes every copy, and is no reason to write every report again.
+                is_news = name in self._copied or any(each.id not in self._read_at_start for each in entries)
                 self._copied[name] = entries
-                if is_changed:
+                if is_changed and is_news:
                     self._on_copied(name)
 
     def _place(self, stays: list[tuple[str, list[Entry]]]) -> dict[str, list[Entry]]:

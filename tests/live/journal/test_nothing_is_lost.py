@@ -7,9 +7,11 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from support.bedside import dead, eeg
+from support.bedside import Bedside, dead, eeg
 from support.commands import json_lines, run_cli
 from support.running_bed import RunningBed
+
+from streamscore.analysis._stored_nights import list_nights
 
 
 def asleep(minutes):
@@ -178,3 +180,10 @@ def test_a_replay_is_marked_and_is_not_among_your_nights(tmp_path, hour_edf):
     assert run_cli("nights", "--json", **own).stdout == ""
     (night,) = json_lines(run_cli("nights", tmp_path / "streamscore", "--json").stdout)
     assert night["replay"]
+
+
+def test_a_new_recording_that_is_asked_for_is_another_night(tmp_path):
+    for _ in range(2):
+        with Bedside(tmp_path, new_recording=True) as bed:
+            bed.send(eeg(11))
+    assert [night["time_in_bed_min"] for night in list_nights(tmp_path)] == [11, 11]
