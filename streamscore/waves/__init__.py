@@ -1,0 +1,1 @@
+"""Spindles, slow waves and arousals as they happen, and the cues that answer them."""
