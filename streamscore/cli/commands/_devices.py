@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from streamscore.cli.options._shared import JsonOption
+from streamscore.core._errors import StreamscoreError
 
 _MAX_LABELS = 8
 _ADDRESSES = {"lsl": "", "muse": "[:NAME]", "osc": ":[HOST:]PORT", "zmax": "[:HOST:PORT]"}
@@ -21,12 +22,18 @@ def devices(
     ] = 1.5,
     as_json: JsonOption = False,
 ) -> None:
-    """List the Muses, LSL streams and serial ports in sight, and the known device profiles."""
+    """List the Muses, LSL streams, serial ports, sound outputs and device profiles."""
     from streamscore.acquisition._inventory import take_inventory
+    from streamscore.outputs._sound import list_outputs
 
     inventory = take_inventory(wait_s=wait)
+    no_sound = None
+    try:
+        outputs = list_outputs()
+    except StreamscoreError as error:
+        outputs, no_sound = [], [(str(error),)]
     if as_json:
-        print(json.dumps({"schema": 1, **inventory}))
+        print(json.dumps({"schema": 1, **inventory, "sound_outputs": outputs}))
         return
     _print_section("Muses (streamscore run muse:NAME)", list(map(_headband_row, inventory["headbands"])))
     print()
@@ -38,6 +45,9 @@ def devices(
         "Serial ports (streamscore run DEVICE:PORT)",
         [(row["port"], row["description"]) for row in inventory["ports"]],
     )
+    print()
+    sound_rows = [(str(each["number"]), each["name"], "default" * each["default"]) for each in outputs]
+    _print_section("Sound outputs (streamscore sound --sound-device NAME)", no_sound or sound_rows)
     print()
     profiles = [
         (row["name"] + _ADDRESSES.get(row["protocol"], ":PORT"), row["description"])
