@@ -130,7 +130,7 @@ class BedRunner:
         self._broker = broker
         self._in_ward = in_ward
         self._healths: dict[str, BedHealth] = {}
-        self._compiling: dict[int, asyncio.Task[None]] = {}
+        self._compiling: dict[tuple[int, bool], asyncio.Task[None]] = {}
         self._background = ThreadPoolExecutor(1, thread_name_prefix="refit")
 
     def reports(self) -> list[HealthReport]:
@@ -189,9 +189,9 @@ class BedRunner:
         """Return at the end of a replay, or once ``stopping`` is set. The source is read while compiling."""
         if stopping.is_set():
             return
-        if id(config.model) not in self._compiling:
-            self._compiling[id(config.model)] = asyncio.create_task(_compile(config, apart=not self._in_ward))
-        compiling = self._compiling[id(config.model)]
+        if (kernels := (id(config.model), config.settings.waves.is_on)) not in self._compiling:
+            self._compiling[kernels] = asyncio.create_task(_compile(config, apart=not self._in_ward))
+        compiling = self._compiling[kernels]
         running = asyncio.wrap_future(on_own_thread(bed.run, name=f"bed {bed.name}"))
         stopped: asyncio.Future[Any] = asyncio.create_task(stopping.wait())
         try:
@@ -217,6 +217,10 @@ async def _compile(config: BedConfig, *, apart: bool) -> None:
         _QUIET_COMPILING_S, logger.info, "Preparing the kernels; the first start compiles them."
     )
     await asyncio.to_thread(warm_up, config.model, apart=apart)
+    if config.settings.waves.is_on:
+        from streamscore.scoring._waves import warm_up_waves
+
+        await asyncio.to_thread(warm_up_waves, config.settings.waves)
     explanation.cancel()
     # A full collection would walk through all that was imported, and stop every bed for 0.1 s.
     gc.freeze()

@@ -17,6 +17,7 @@ from streamscore.core._options import Group, Option
 from streamscore.outputs._events import parse_hooks
 from streamscore.outputs._hooks import Hook
 from streamscore.scoring._options import SCORING, ModelOption, ModeOption, lead_request
+from streamscore.waves._settings import SoundDeviceOption, WaveSettings
 
 SOURCE, RECORDING = "Source", "Recording"
 _ALERTS, _WAKING, _PAGE, _MQTT = "Alerts", "Alarm and hooks", "Page", "MQTT"
@@ -103,6 +104,9 @@ class BedSettings:
             parse=parse_wake_window,
         ),
     ] = None
+    alarm_sound: Annotated[
+        Path | None, Option("Play the alarm on this computer: chime, or a WAV file.", _WAKING, "FILE")
+    ] = None
     hooks: Annotated[
         tuple[Hook, ...],
         Option(
@@ -135,6 +139,8 @@ class BedSettings:
         Option("How many times as fast as real time to play.", SCORING, "N|max", parse=parse_speed),
     ] = None
     lsl_out: Annotated[bool, Option("Publish the results as LSL streams too.")] = False
+    waves: Annotated[WaveSettings, Group(WaveSettings)] = field(default_factory=WaveSettings)
+    sound_device: SoundDeviceOption = None
 
 
 @dataclass(frozen=True, kw_only=True)

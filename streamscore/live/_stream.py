@@ -5,15 +5,22 @@ import os
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
+from streamscore.acquisition._live_timing import LiveTiming
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import LiveMessage, Message, Mode
+from streamscore.core._options import spread
 from streamscore.live._settings import BedSettings, parse_speed
 from streamscore.live.bed._config import BedConfig, configure_bed
 from streamscore.scoring._arguments import errors_in_python_words, in_python_words, lead_request
 from streamscore.scoring._models import ModelArgument, load_model
 from streamscore.scoring._scorer import start_scorer
 from streamscore.scoring._warm_up import warm_up
+from streamscore.scoring._waves import warm_up_waves
+from streamscore.waves._detector import WaveDetector
+from streamscore.waves._message import WaveMessage
+from streamscore.waves._settings import CueKind, Polarity, WaveSettings
 
 _log = logging.getLogger(__name__)
 
@@ -30,7 +37,11 @@ def stream(
     speed: float | None = None,
     eog: str | None = None,
     emg: str | None = None,
-) -> Generator[Message, None, None]:
+    waves: bool = False,
+    cue: CueKind | None = None,
+    polarity: Polarity | None = None,
+    cue_delay_ms: float = 0.0,
+) -> Generator[Message | WaveMessage, None, None]:
     """Score a live source, and yield each message as it is decided.
 
     The source is opened at the first step, and closed when you leave the loop or call ``close()``. If it
@@ -47,6 +58,9 @@ def stream(
         As for ``score``.
     speed
         For a file, how many times as fast as real time to play it. ``math.inf`` does not wait.
+    waves, cue, polarity, cue_delay_ms
+        As ``--waves``, ``--cue``, ``--polarity`` and ``--cue-delay``: yield each ``WaveMessage`` too.
+        No sound is played. A cue comes at the moment to give it, or not at all if your loop is behind.
 
     Yields
     ------
@@ -72,25 +86,48 @@ def stream(
             mode=mode,
             model=os.fspath(model) if isinstance(model, str | os.PathLike) else None,
             speed=None if speed is None else parse_speed(str(speed)),
+            waves=spread(WaveSettings)(
+                waves=waves,
+                cue=cue,
+                polarity=polarity,
+                cue_delay=cue_delay_ms,
+                cue_sound=cue and [Path("off")],
+            ),
         )
         # Beds share their models, but in a notebook a model's file may be fitted anew between two calls.
         return _messages(replace(configure_bed(settings), model=load_model(model, mode)))
 
 
-def _messages(config: BedConfig) -> Generator[Message, None, None]:
+def _messages(config: BedConfig) -> Generator[Message | WaveMessage, None, None]:
     warm_up(config.model, apart=False)
+    settings = config.settings.waves
+    warm_up_waves(settings)
     with errors_in_python_words(), closing(config.open()) as source:
         scorer = start_scorer(source.lead, config.model, provisional=True)
+        detector = WaveDetector(source.lead, settings) if settings.is_on else None
+        timing, count = LiveTiming() if detector and not config.signal else None, 0
         was_up = True
-        while (chunks := source.read()) is not None:
+        while (chunks := source.read(1 if timing and settings.cue else 0)) is not None:
             problem = source.problem
             if problem and was_up:
                 _log.warning("%s", in_python_words(problem))
             was_up = problem is None
-            messages = [message for chunk in chunks for message in scorer.push(chunk)]
+            if timing and chunks:
+                timing.follow(source, count + sum(len(chunk.samples_uv) for chunk in chunks))
+            messages: list[Message] = []
+            for chunk in chunks:
+                count += len(chunk.samples_uv)
+                age_s = timing.age_s(count / source.lead.rate_hz) if timing else None
+                for each in (
+                    detector.push_beside(scorer.push, chunk, age_s) if detector else scorer.push(chunk)
+                ):
+                    if isinstance(each, WaveMessage):
+                        yield replace(each, lsl_time_s=timing.lsl_time_s(each.onset_s)) if timing else each
+                    else:
+                        messages.append(each)
             for message in messages:
                 # The messages that a late gap completes describe old signal, so they are not current.
                 is_current = message is messages[-1] and (was_up or message.quality != "ok")
                 if is_current or not isinstance(message, LiveMessage):
                     yield message
-        yield from scorer.flush()
+        yield from (*(detector.flush() if detector else ()), *scorer.flush())

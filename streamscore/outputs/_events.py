@@ -16,6 +16,8 @@ EVENTS = (
     *("signal_lost", "signal_restored", "alert_begin", "alert_end", "night_begin", "night_end", "alarm"),
     *("marker", *(kind for kind in KINDS if kind != "note")),
 )
+# The topic ``wave`` has these.
+WAVE_EVENTS = ("spindle", "slow_wave", "arousal", "cue", "sham")
 
 
 def parse_hooks(texts: Iterable[str]) -> tuple[Hook, ...]:
@@ -25,9 +27,9 @@ def parse_hooks(texts: Iterable[str]) -> tuple[Hook, ...]:
 def _parse_hook(text: str) -> Hook:
     """A mistake must show now, and not when the alarm should ring."""
     event, _, command = (part.strip() for part in text.partition("="))
-    if event not in EVENTS:
+    if event not in (known := EVENTS + WAVE_EVENTS):
         raise StreamscoreError(
-            f"--on takes EVENT=COMMAND, and there is no event {event!r}: the events are {', '.join(EVENTS)}."
+            f"--on takes EVENT=COMMAND, and there is no event {event!r}: the events are {', '.join(known)}."
         )
     try:
         # A backslash separates folders on Windows.

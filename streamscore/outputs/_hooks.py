@@ -14,12 +14,13 @@ from typing import NamedTuple
 from streamscore.core._messages import Payload, to_json
 from streamscore.outputs._background import BackgroundQueue
 from streamscore.outputs._updates import Published, Update
+from streamscore.waves._message import mark_kind
 
 logger = logging.getLogger(__name__)
 
 TIME_LIMIT_S = 60.0
-# A cue that comes later than this would fall into another stage.
-_FRESH_FOR_S = 60.0
+# A hook that starts later than this would fall into another stage, or for a cue on another wave.
+_FRESH_FOR_S, _CUE_FRESH_FOR_S = 60.0, 0.25
 _MAX_WAITING = 20
 _CLOSING_PATIENCE_S = 5.0
 _SECRETS = ("PASSWORD", "TOKEN")
@@ -42,12 +43,13 @@ class Hooks:
         return next((runner.problem for runner in self._runners if runner.problem), None)
 
     def take(self, update: Update) -> None:
-        if not (isinstance(update, Published) and update.topic == "event"):
+        if not (isinstance(update, Published) and update.topic in ("event", "wave")):
             return
-        event = update.payload["event"]
+        event = update.payload["event"] if update.topic == "event" else mark_kind(update.payload)
+        fresh_for_s = _CUE_FRESH_FOR_S if event in ("cue", "sham") else _FRESH_FOR_S
         for runner in self._runners:
             if runner.hook.event == event:
-                runner.add(update.payload, stale_at=time.monotonic() + _FRESH_FOR_S - update.age_s)
+                runner.add(update.payload, stale_at=time.monotonic() + fresh_for_s - max(update.age_s, 0))
             elif runner.hook.event == "alarm" and event in ("stop_alarm", "new_patient"):
                 runner.kill()
 

@@ -9,6 +9,7 @@ from streamscore.acquisition.lsl._clock import SourceClock
 from streamscore.acquisition.lsl._streams import load_pylsl
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import SCHEMA, Payload
+from streamscore.waves._message import mark_kind
 
 _DEPTH_KEYS = ("index", "suppression_ratio", "sef95_hz")
 _UNSCORED = "?"
@@ -17,7 +18,9 @@ _UNSCORED = "?"
 class LslOutlets:
     """``stages`` are those of the sleep model, or None in anesthesia mode. No call blocks."""
 
-    def __init__(self, bed: str, clock: SourceClock, *, stages: Sequence[str] | None) -> None:
+    def __init__(
+        self, bed: str, clock: SourceClock, *, stages: Sequence[str] | None, wave_kinds: Sequence[str] = ()
+    ) -> None:
         self._bed, self._clock, self._stages = bed, clock, stages or ()
         self._outlets = {"event": self._open("event", "Markers", ["event"], "string")}
         if stages is None:
@@ -25,10 +28,15 @@ class LslOutlets:
         else:
             self._outlets["stage"] = self._open("stage", "Markers", ["stage"], "string")
             self._outlets["live"] = self._open("probabilities", "Probabilities", stages, "float32")
+        self._outlets |= {kind: self._open(kind, "Markers", [kind], "string") for kind in wave_kinds}
 
     def publish(self, topic: str, payload: Payload) -> None:
         """A value that is not known goes out as NaN, so that no listener keeps acting on the last one."""
         if topic not in self._outlets:
+            return
+        if topic == "wave":
+            stamp_s = payload["lsl_time_s"] or self._clock.stamp_of(payload["onset_s"])
+            self._outlets["cue" if payload["cue"] else "wave"].push_sample([mark_kind(payload)], stamp_s)
             return
         values: list[Any]
         if topic == "stage":

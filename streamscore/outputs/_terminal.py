@@ -95,14 +95,14 @@ class Terminal(logging.Handler):
         if topic in ("live", "depth"):
             self._advise(topic, payload)
         if self._as_json:
-            if topic in ("stage", "depth"):
+            if topic in ("stage", "depth", "wave"):
                 self._print(self._results, to_json(payload))
             return
         if topic == "live":
             self.set_present(f"now: {_describe_stage(payload)}")
         elif topic == "depth" and (payload["time_s"] % _DEPTH_LINE_EVERY_S or not self._one_bed):
             self.set_present(f"now: {_describe_depth(payload)}")
-        else:
+        elif topic != "wave":  # There are thousands in a night.
             self._print(self._results, describe(topic, payload))
 
     def _advise(self, topic: str, payload: Payload) -> None:

@@ -89,6 +89,7 @@ class BedState:
     ringing: str | None = None
     warning: str | None = None
     battery: float | None = None
+    cues: Payload | None = None
 
 
 Update = (

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from streamscore.core._messages import Payload
 from streamscore.labels._stage_names import stage_named
-from streamscore.storage._recording import Recording
+from streamscore.storage._recording import LOG_FILE, Recording, read_log
 
 RESPONSES = ("acknowledge", "silence", "pause")
 # The kinds of event that a night's report needs.
@@ -13,7 +13,10 @@ REPORTED = ("marker", "alert_begin", "alert_end", "signal_lost", "new_patient", 
 
 _SAME_EVENT_WITHIN_S = 2
 # What an export, or MNE, writes among the annotations without its being a marker.
-_NO_MARKER = re.compile(r"(?i)bad[_ ]|edge boundary|depth index |scored lead |alert_\w+( |$)")
+_NO_MARKER = re.compile(
+    r"(?i)bad[_ ]|edge boundary|depth index |scored lead "
+    r"|wave (spindle|slow_wave|arousal|cue|sham)\b|alert_\w+( |$)"
+)
 _ALERT = re.compile(r"alert_(\w+) ?(\S*) ?(\S*)")
 _ESCAPE = "Marker: "
 
@@ -37,6 +40,15 @@ def recording_events(recording: Recording, logged: Sequence[Payload]) -> list[Pa
         if event.get("event") in REPORTED[1:] and not any(_is_same(event, other) for other in events)
     ]
     return sorted([*events, *only_logged, *recording.markers(logged)], key=lambda event: event["time_s"])
+
+
+def logged_waves(recording: Recording) -> list[Payload]:
+    """Without the cues that the sound output dropped."""
+    log = recording.folder / LOG_FILE
+    if not (waves := [wave for _, wave in read_log(log, topic="wave")]):
+        return []
+    dropped_s = {each["time_s"] for _, each in read_log(log, topic="event") if each["event"] == "cue_dropped"}
+    return [wave for wave in waves if not (wave["kind"] == "cue" and wave["onset_s"] in dropped_s)]
 
 
 def _is_same(logged: Payload, entry: Payload) -> bool:

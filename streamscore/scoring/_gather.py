@@ -7,7 +7,7 @@ from pathlib import Path
 
 from streamscore.core._lead import LeadRequest, Signal
 from streamscore.core._messages import Mode, Payload
-from streamscore.scoring._events import annotated_events, recording_events
+from streamscore.scoring._events import annotated_events, logged_waves, recording_events
 from streamscore.scoring._models import Model, load_model
 from streamscore.scoring._published import as_published
 from streamscore.scoring._reviewed_model import reviewed_model
@@ -15,6 +15,7 @@ from streamscore.scoring._scored import Scored
 from streamscore.scoring._whole_signal import TooShortError, open_signal, score_payloads
 from streamscore.storage._corrections import read_review
 from streamscore.storage._recording import Recording, is_recording
+from streamscore.waves._settings import WaveSettings
 
 _log = logging.getLogger(__name__)
 
@@ -29,11 +30,13 @@ def gather(
     model: str | None = None,
     live: bool = False,
     may_be_short: bool = False,
+    waves: WaveSettings | None = None,
 ) -> Scored:
     """The best that is known of ``source``, corrections included; with ``live``, the live decisions.
 
     A recording gives what was published, unless an option asks for more. A reviewed file is read as it was
-    for its review, unless ``request`` says otherwise. Several paths are joined.
+    for its review, unless ``request`` says otherwise. Several paths are joined. With ``waves``, those are
+    found afresh; a recording's cues stay as they were given.
     """
     path, *others = [source] if isinstance(source, Path) else source
     review = None if live or others or mode == "anesthesia" else read_review(path)
@@ -56,6 +59,11 @@ def gather(
         scored = score_afresh(
             path.name, signal, load_model(model, mode), whole_night=not live, may_be_short=may_be_short
         )
+    if waves:
+        from streamscore.scoring._waves import find_waves
+
+        found = find_waves(scored.signal, load_model(model, scored.mode), waves)
+        scored = replace(scored, waves=[*map(vars, found), *(each for each in scored.waves if each["cue"])])
     for note in scored.notes:
         _log.warning("%s", note)
     return replace(
@@ -97,6 +105,7 @@ def score_afresh(
         started_at=started_at,
         messages=payloads,
         events=_events(signal),
+        waves=logged_waves(signal) if isinstance(signal, Recording) else (),
         margins=getattr(model, "margins", {}),
     )
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import EPOCH_S, Payload
 from streamscore.core._modes import MODES
-from streamscore.scoring._events import recording_events
+from streamscore.scoring._events import logged_waves, recording_events
 from streamscore.scoring._margins import shipped_margins
 from streamscore.scoring._models import load_model, shipped_model
 from streamscore.scoring._scored import NOT_STORED, STAGES_BY_LETTER, Scored, blank_decision
@@ -73,6 +73,7 @@ def as_published(recording: Recording) -> Scored:
             by_step.get(step) or blank_decision(step, header.mode, NOT_STORED) for step in range(steps)
         ],
         events=recording_events(recording, logged),
+        waves=logged_waves(recording),
         notes=notes,
         margins=shipped_margins(scored_by),
     )

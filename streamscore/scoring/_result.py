@@ -1,6 +1,7 @@
 """What ``streamscore.score`` returns. Its methods import their libraries, and the outputs, when called."""
 
 from datetime import datetime
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,10 @@ from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import Mode
 from streamscore.scoring._arguments import errors_in_python_words
+from streamscore.scoring._models import Model, load_model
 from streamscore.scoring._scored import RESEARCH_NOTICE, Scored
+from streamscore.waves._message import WaveMessage
+from streamscore.waves._settings import WaveSettings
 
 if TYPE_CHECKING:
     import mne
@@ -27,15 +31,18 @@ class Result:
     """
 
     _scored: Scored
+    _model: "Model | None"
     _raw_start: tuple[datetime, float] | None
 
     def __init__(self) -> None:
         raise TypeError("A Result comes from streamscore.score().")
 
     @classmethod
-    def _of(cls, scored: Scored, raw_start: tuple[datetime, float] | None) -> "Result":
+    def _of(
+        cls, scored: Scored, raw_start: tuple[datetime, float] | None, model: "Model | None" = None
+    ) -> "Result":
         result = cls.__new__(cls)
-        result._scored, result._raw_start = scored, raw_start
+        result._scored, result._model, result._raw_start = scored, model, raw_start
         return result
 
     @property
@@ -60,6 +67,17 @@ class Result:
         if self.mode != "anesthesia":
             raise StreamscoreError('Sleep has `stages`: for a depth index, score with mode="anesthesia".')
         return np.array(self._scored.column("index"), dtype=float)
+
+    @cached_property
+    def waves(self) -> list[WaveMessage]:
+        """The spindles, slow waves and arousals, as the ``waves`` command finds them, on first use.
+
+        ``pandas.DataFrame(result.waves)`` makes a table. For an inverted lead, score with ``scale=-1``.
+        Arousals have not been checked against scored ones.
+        """
+        from streamscore.scoring._waves import find_waves
+
+        return find_waves(self._of_sleep().signal, self._model or load_model(), WaveSettings(waves=True))
 
     def statistics(self) -> dict[str, Any]:
         """The report's figures, such as ``total_sleep_min``, under the keys of ``report --json``."""

@@ -53,6 +53,7 @@ class Scored:
     corrections: Mapping[int, str | None] = field(default_factory=dict)
     request: LeadRequest = field(default_factory=LeadRequest)
     path: Path | None = None
+    waves: Sequence[Payload] = ()
     notes: Sequence[str] = ()
     margins: ModelMargins = field(default_factory=dict)
 
@@ -112,6 +113,7 @@ class Scored:
             events=[
                 _shifted(each, steps.start, from_s) for each in self.events if from_s <= each["time_s"] < to_s
             ],
+            waves=[_shifted(each, 0, from_s) for each in self.waves if from_s <= each["onset_s"] < to_s],
             corrections={n - steps.start: stage for n, stage in self.corrections.items() if n in steps},
             path=None,
         )
@@ -128,6 +130,7 @@ class Scored:
                 *(_shifted(each, -at_step, -at_step * self.step_s) for each in later._uncorrected()),
             ],
             revised=False,
+            waves=[*self.waves, *(_shifted(each, 0, -at_step * self.step_s) for each in later.waves)],
             corrections={
                 **self.corrections,
                 **{at_step + n: stage for n, stage in later.corrections.items()},
@@ -182,7 +185,7 @@ def _is_local(moment: datetime) -> bool:
 
 
 def _shifted(payload: Payload, epochs: int, seconds: int) -> Payload:
-    by_key = {"epoch": epochs, "onset_s": seconds, "time_s": seconds}
+    by_key = {"epoch": epochs, "onset_s": seconds, "time_s": seconds, "detected_s": seconds}
     shifted = payload | {key: payload[key] - by for key, by in by_key.items() if payload.get(key) is not None}
     if payload.get("revised"):
         shifted["revised"] = _shifted(payload["revised"], epochs, seconds)

@@ -1,9 +1,10 @@
 """Scores a whole signal at full speed, through the same core as a live run."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -94,13 +95,17 @@ def score_signal(
 
 
 def score_payloads(signal: Signal, model: Model, name: str, *, whole_night: bool) -> Iterator[Payload]:
-    """The same as they are published. ``name`` identifies a signal that states no start."""
+    return payloads_of(signal, name, score_signal(signal, model, whole_night=whole_night))
+
+
+def payloads_of(signal: Signal, name: str, messages: Iterable[Any]) -> Iterator[Payload]:
+    """Messages as they are published. ``name`` identifies a signal that states no start."""
     started_at = signal.lead.started_at
     if isinstance(signal, Recording):
         bed, recording = signal.header.bed, signal.header.recording
     else:
         bed, recording = _DEFAULT_BED, recording_id(started_at) if started_at else Path(name).stem
-    for message in score_signal(signal, model, whole_night=whole_night):
+    for message in messages:
         time = started_at + timedelta(seconds=offset_s(message)) if started_at else None
         yield to_payload(vars(message), bed=bed, recording=recording, time=time)
 

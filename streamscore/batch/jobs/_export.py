@@ -19,6 +19,7 @@ from streamscore.scoring._scored import RESEARCH_NOTICE
 from streamscore.storage._atomic import replace_atomically
 from streamscore.storage._corrections import read_review
 from streamscore.storage._recording import HEADER_FILE, Recording, is_recording
+from streamscore.waves._settings import WaveSettings
 
 _log = logging.getLogger(__name__)
 
@@ -69,11 +70,14 @@ def export_to(
     model: str | None,
     stages: Literal["live", "report"] | None,
     night: int | None,
+    waves: WaveSettings | None = None,
 ) -> None:
     paths = list(map(find_recording, paths))
     target.check([file for path in paths for file in _inputs(path)])
+    if waves and target.suffix == ".csv":
+        raise StreamscoreError("This CSV has no room for waves: use `streamscore waves --format csv`.")
     live = stages == "live" or (stages is None and read_review(paths[0]) is None)
-    read = partial(gather, request=request, mode=mode, model=model, live=live, may_be_short=True)
+    read = partial(gather, request=request, mode=mode, model=model, live=live, may_be_short=True, waves=waves)
     scored = choose_night(read(paths), night, read=None if paths[1:] else read)
     with replace_atomically(target.path) as file:
         contents = write_export(scored, file, target.suffix, samples=target.has_samples)

@@ -13,6 +13,7 @@ from streamscore.core._messages import Mode
 from streamscore.outputs.report._report import Report, check_target, report_of
 from streamscore.scoring._gather import gather
 from streamscore.storage._recording import Recording, is_recording
+from streamscore.waves._settings import WaveSettings
 
 
 def write_report(
@@ -24,6 +25,7 @@ def write_report(
     model: str | None,
     night: int | None,
     numbers_only: bool,
+    waves: WaveSettings | None = None,
     reference: Path | None = None,
     reference_column: str | None = None,
 ) -> Report:
@@ -37,7 +39,7 @@ def write_report(
     if reference_column and not reference:
         raise StreamscoreError("--reference-column names a column of --reference: give that file too.")
     index = read_reference(reference, reference_column) if reference else None
-    read = partial(gather, request=request, mode=mode, model=model)
+    read = partial(gather, request=request, mode=mode, model=model, waves=waves)
     scored = read(paths)
     if index and scored.mode != "anesthesia":
         raise StreamscoreError("--reference is drawn beside a depth index: give --mode anesthesia.")

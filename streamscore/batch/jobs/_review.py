@@ -23,16 +23,23 @@ from streamscore.scoring._models import DEFAULT_MODELS, find_model
 from streamscore.scoring._reviewed_model import reviewed_model
 from streamscore.storage._corrections import CorrectionLog, read_review
 from streamscore.storage._text import escape_controls
+from streamscore.waves._settings import WaveSettings
 
 _log = logging.getLogger(__name__)
 
 
 def review_night(
-    path: Path, request: LeadRequest, *, model: str | None, night: int | None, http: str
+    path: Path,
+    request: LeadRequest,
+    *,
+    model: str | None,
+    night: int | None,
+    http: str,
+    waves: WaveSettings | None,
 ) -> None:
     host, port = parse_listen_address(http, "--http")
     path = find_recording(path)
-    session, log = open_session(path, request, model=model, night=night)
+    session, log = open_session(path, request, model=model, night=night, waves=waves)
     run_until_stopped(partial(_serve, session, host, port))
     if log.stages:
         command = (
@@ -43,11 +50,16 @@ def review_night(
 
 
 def open_session(
-    path: Path, request: LeadRequest, *, model: str | None, night: int | None
+    path: Path,
+    request: LeadRequest,
+    *,
+    model: str | None,
+    night: int | None,
+    waves: WaveSettings | None = None,
 ) -> tuple[ReviewSession, CorrectionLog]:
     if model is None and (review := read_review(path)):
         model = reviewed_model(review)
-    scored = gather(path, request, model=model)
+    scored = gather(path, request, model=model, waves=waves)
     if scored.mode != "sleep":
         raise StreamscoreError(f"Only sleep stages can be reviewed, and {scored.model} gives a depth index.")
     if scored.is_wake_or_sleep:

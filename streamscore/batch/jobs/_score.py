@@ -61,7 +61,7 @@ class ScoreJob:
         else:
             messages = score_signal(signal, model, whole_night=self.whole_night)
             decisions = "whole-night" if self.whole_night else "live"
-            yield _title(name, signal.lead, f"model {model.name}, {decisions} decisions")
+            yield title(name, signal.lead, f"model {model.name}, {decisions} decisions")
             remarks = _Remarks(signal.lead)
             if model.mode == "sleep":
                 epochs = (each for each in messages if isinstance(each, StageMessage))
@@ -102,10 +102,10 @@ class _Remarks:
 
     def lines(self) -> Iterator[str]:
         for advice, seconds in self._advice_s.most_common(_MOST_ADVICE):
-            yield f"For {_clock(seconds)}: {escape_controls(advice)}\n"
+            yield f"For {clock(seconds)}: {escape_controls(advice)}\n"
 
 
-def _title(name: str, lead: Lead, scorer: str) -> str:
+def title(name: str, lead: Lead, scorer: str) -> str:
     simulated = " (simulated)" if lead.simulated else ""
     return escape_controls(f"{name}: {lead.label}{simulated} at {lead.rate_hz:g} Hz, {scorer}") + "\n"
 
@@ -119,7 +119,7 @@ def _stage_table(
         confidence = f"{max(message.probabilities.values()):.0%}" if message.probabilities else "-"
         note = f" ({message.note})" if message.note else ""
         yield (
-            f"{message.epoch:5}  {_clock(message.onset_s):>8}  {message.stage or '-':5}  {confidence:>10}  "
+            f"{message.epoch:5}  {clock(message.onset_s):>8}  {message.stage or '-':5}  {confidence:>10}  "
             f"{message.quality}{note}{remarks.follow(message, EPOCH_S)}\n"
         )
         epochs[message.stage or ("undecided" if message.quality == "ok" else message.quality)] += 1
@@ -128,7 +128,7 @@ def _stage_table(
         f"{kind} {epochs[kind] * EPOCH_S / 60:g} min ({epochs[kind] / epochs.total():.0%})"
         for kind in dict.fromkeys(chain(stages, epochs))
     )
-    yield f"In {_clock(epochs.total() * EPOCH_S)}: {', '.join(shares)}. Not for diagnosis.\n"
+    yield f"In {clock(epochs.total() * EPOCH_S)}: {', '.join(shares)}. Not for diagnosis.\n"
 
 
 def _depth_table(messages: Iterator[DepthMessage], remarks: _Remarks) -> Iterator[str]:
@@ -144,7 +144,7 @@ def _depth_table(messages: Iterator[DepthMessage], remarks: _Remarks) -> Iterato
             notes[message.note] = None
         if message.time_s % _DEPTH_ROW_EVERY_S == 0:
             yield (
-                f"{_clock(message.time_s):>8}  {_cell(message.index, '{:.0f}'):>5}  "
+                f"{clock(message.time_s):>8}  {_cell(message.index, '{:.0f}'):>5}  "
                 f"{_cell(message.suppression_ratio, '{:.0f}%'):>11}  {_cell(message.sef95_hz, '{:.1f}'):>8}  "
                 f"{message.quality}{' (index held)' if message.held else ''}{lead}\n"
             )
@@ -153,7 +153,7 @@ def _depth_table(messages: Iterator[DepthMessage], remarks: _Remarks) -> Iterato
     index = (
         f"an index for {shown / seconds:.0%} of the time, mean {total / shown:.0f}" if shown else "no index"
     )
-    yield f"In {_clock(seconds)}: {index}.\n"
+    yield f"In {clock(seconds)}: {index}.\n"
     yield RESEARCH_NOTICE + "\n"
 
 
@@ -161,6 +161,6 @@ def _cell(value: float | None, form: str) -> str:
     return "-" if value is None else form.format(value)
 
 
-def _clock(time_s: float) -> str:
+def clock(time_s: float) -> str:
     minutes, seconds = divmod(int(time_s), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

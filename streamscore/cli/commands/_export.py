@@ -5,6 +5,7 @@ import typer
 
 from streamscore.cli.options._inputs import NightOption, PartsArgument
 from streamscore.cli.options._shared import LeadOptions, ModelOption, ModeOption
+from streamscore.waves._settings import WavesAlone
 
 
 def export(
@@ -33,9 +34,10 @@ def export(
     mode: ModeOption = None,
     model: ModelOption = None,
     request: LeadOptions,
+    waves: WavesAlone,
 ) -> None:
     """Write a recording or file as EDF+ with its stages, as CSV, or as BIDS events."""
     from streamscore.batch.jobs._export import Target, export_to
 
     target = Target(out, signal=signal, annotations_only=annotations_only, overwrite=overwrite)
-    export_to(target, parts, request, mode=mode, model=model, stages=stages, night=night)
+    export_to(target, parts, request, mode=mode, model=model, stages=stages, night=night, waves=waves)

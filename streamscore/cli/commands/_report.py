@@ -6,6 +6,7 @@ import typer
 
 from streamscore.cli.options._inputs import NightOption, PartsArgument
 from streamscore.cli.options._shared import JsonOption, LeadOptions, ModelOption, ModeOption
+from streamscore.waves._settings import WavesAlone
 
 
 def report(
@@ -32,6 +33,7 @@ def report(
     mode: ModeOption = None,
     model: ModelOption = None,
     request: LeadOptions,
+    waves: WavesAlone,
 ) -> None:
     """Write one printable HTML report of a recording or file.
 
@@ -46,6 +48,7 @@ def report(
         mode=mode,
         model=model,
         night=night,
+        waves=waves,
         numbers_only=as_json,
         reference=reference,
         reference_column=reference_column,

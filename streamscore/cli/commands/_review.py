@@ -6,6 +6,7 @@ import typer
 from streamscore.cli.options._inputs import NightOption
 from streamscore.cli.options._shared import LeadOptions, ModelOption
 from streamscore.live._process import exit_quietly_on_stop_signals
+from streamscore.waves._settings import WavesAlone
 
 
 def review(
@@ -23,6 +24,7 @@ def review(
     ] = "127.0.0.1:0",
     model: ModelOption = None,
     request: LeadOptions,
+    waves: WavesAlone,
 ) -> None:
     """Correct the stages of a night in your browser.
 
@@ -31,4 +33,4 @@ def review(
     exit_quietly_on_stop_signals()
     from streamscore.batch.jobs._review import review_night
 
-    review_night(path, request, model=model, night=night, http=http)
+    review_night(path, request, model=model, night=night, http=http, waves=waves)

@@ -25,6 +25,7 @@ from streamscore.live.journal._clock import BedClock, redated
 from streamscore.live.journal._folder import BedFolder, name_after
 from streamscore.live.journal._journal import Journal
 from streamscore.outputs._clock_mark import read_clock
+from streamscore.outputs._sound import Speaker
 from streamscore.outputs._updates import Published, RecordingBegan, SignalArrived, StandingBy
 from streamscore.storage._recording import Recording
 
@@ -80,6 +81,7 @@ class Acquisition:
         self._waits = waits or config.settings.nightly
         self._finder = SourceFinder(config.open, on_done=wake)
         self._lsl: LslBridge | None = None
+        self._speaker: Speaker | None = None
         self._is_prepared = self._has_ended = self._misses_signal = False
         # A recording that a restart interrupted: as stored, and then with its scorer restored.
         self._interrupted: Recording | None = None
@@ -113,7 +115,22 @@ class Acquisition:
 
     @property
     def complaint(self) -> str | None:
-        return self._standby.complaint if self._standby else None
+        no_sound = self._speaker.problem if self._speaker else None
+        return (self._standby.complaint if self._standby else None) or no_sound
+
+    @property
+    def cues(self) -> Payload | None:
+        """What the page shows of the cues, if any are asked for."""
+        if (settings := self._settings.waves).cue is None:
+            return None
+        waves = self._recording and self._recording.scorer.waves
+        state = waves.state() if waves else {"shut": "nothing is being recorded", "count": 0, "late": 0}
+        return {
+            "cue": settings.cue,
+            "sham": settings.sham,
+            "stopped": self._journal.stay.cues_stopped,
+            **state,
+        }
 
     @property
     def idle_s(self) -> float:
@@ -123,6 +140,9 @@ class Acquisition:
         return 0.002 if self._config.signal and self._recording and self._recording.is_behind else 0.0
 
     def start(self) -> None:
+        if speaker := self._config.sounds.open():
+            self._speaker = speaker
+            self._outputs.direct.append(speaker)
         if self._settings.lsl_out or self._settings.markers:
             self._lsl = LslBridge(self._config)
             self._outputs.direct.append(self._lsl)
@@ -174,6 +194,8 @@ class Acquisition:
             self.source.paused = stay.paused
         if scorer := self._recording.scorer if self._recording else self._restored:
             scorer.set_paused(stay.paused, time_s)
+            if scorer.waves:
+                scorer.waves.hold(paused=stay.paused, stopped=stay.cues_stopped)
         elif stay.paused:
             self.alerts.clear()
         notes = ((note.text, note.bed_time_s - self.alerts.origin_s) for note in stay.notes())
@@ -196,7 +218,7 @@ class Acquisition:
         try:
             self._close_recording(has_ended=self._config.signal is not None)
         finally:
-            for each in (self.source and self.source.source, self._lsl):
+            for each in (self.source and self.source.source, self._lsl, self._speaker):
                 if each:
                     each.close()
 
@@ -343,6 +365,10 @@ class Acquisition:
         self._folder.set_span(scorer.header, math.inf)
         folder = self._folder if self._config.records else None
         self._recording = LiveRecording(scorer, folder, self._outputs, self._present)
+        if scorer.waves:
+            scorer.waves.open(
+                self._recording.publish_now, self._speaker, self._folder.path / scorer.header.recording
+            )
         self.alerts = scorer.events.alerts
         self.follow_stay()
         return self._recording
@@ -351,7 +377,10 @@ class Acquisition:
         scorer = recording.scorer
         if self._config.signal and recording.is_behind:
             return []
-        chunks = self._read(source, scorer.samples_to_next_message)
+        is_urgent = scorer.waves and scorer.waves.is_urgent
+        chunks = self._read(source, 1 if is_urgent else scorer.samples_to_next_message)
+        if scorer.waves:
+            scorer.waves.note_read(source.source, chunks)
         self._take_markers(
             source, scorer.now_s + sum(len(c.samples_uv) for c in chunks) / source.lead.rate_hz, chunks
         )

@@ -229,6 +229,7 @@ class Bed:
             ringing=alarm.ringing(time.time()),
             warning=present.warning,
             battery=present.battery_percent,
+            cues=self._acquisition.cues,
         )
         if state != self._shown:
             self._shown = state
@@ -264,7 +265,7 @@ class Bed:
             logger.warning("%s: %s", self.name, warning)
         self._warning = warning
         # A source logs its own doubt, as about its rate.
-        warning = warning or (source and getattr(source.source, "warning", None))
+        warning = warning or (getattr(source.source, "warning", None) if source else None)
         warning = self._journal.problem or warning or self._hooks.problem or self._housekeeping.warning
         return Present(True, warning, percent, alert_fields=self._alert_fields)
 

@@ -1,6 +1,6 @@
 """A bed that is ready to start: its model is loaded, and its file is open."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
@@ -15,6 +15,8 @@ from streamscore.core._messages import Mode
 from streamscore.core._modes import MODES, ModeProfile
 from streamscore.live._settings import BedSettings, check_bed_name
 from streamscore.live.bed._alerts import DEPTH_LIMITS
+from streamscore.live.bed._sounds import BedSounds, choose_sounds
+from streamscore.outputs._events import WAVE_EVENTS
 from streamscore.scoring._models import Model, load_model
 from streamscore.signal._amplitude import require_microvolts
 from streamscore.signal._resampling import check_rate
@@ -36,6 +38,7 @@ class BedConfig:
     signal: Signal | None
     history: Path | None = None
     records: bool = True
+    sounds: BedSounds = field(default_factory=BedSounds)
 
     @property
     def mode(self) -> ModeProfile:
@@ -91,17 +94,32 @@ def configure_bed(settings: BedSettings) -> BedConfig:
             raise StreamscoreError(
                 f"The model {model.name} needs an {role.upper()} channel: name it with --{role}."
             )
+    _check_waves(settings, model)
+    is_live = settings.source is not None and is_live_source(settings.source)
+    is_sped_up = settings.speed != 1 and (settings.source is None or settings.speed is not None)
+    sounds = choose_sounds(settings, is_live=is_live, is_sped_up=is_sped_up)
     if settings.source is None:
-        return BedConfig(settings, model, simulate(model.mode))
-    if is_live_source(settings.source):
+        return BedConfig(settings, model, simulate(model.mode), sounds=sounds)
+    if is_live:
         if settings.speed is not None:
             raise StreamscoreError(f"{settings.source} sets its own pace: --speed is for replaying a file.")
         check_source(settings.source, settings.request)
-        return BedConfig(settings, model, None)
+        return BedConfig(settings, model, None, sounds=sounds)
     signal = open_file(Path(settings.source), settings.request)
     check_rate(signal.lead.rate_hz)
     require_microvolts(signal)
-    return BedConfig(settings, model, signal)
+    return BedConfig(settings, model, signal, sounds=sounds)
+
+
+def _check_waves(settings: BedSettings, model: Model) -> None:
+    if settings.waves.is_on:
+        from streamscore.scoring._waves import check_model
+
+        check_model(model, settings.waves)
+    for event in {hook.event for hook in settings.hooks} & set(WAVE_EVENTS):
+        needed = "cue" if event in ("cue", "sham") else "waves"
+        if not (settings.waves.cue if needed == "cue" else settings.waves.is_on):
+            raise StreamscoreError(f"--on {event} would never run: give --{needed} too.")
 
 
 def _check_mode(settings: BedSettings, mode: Mode) -> None:
@@ -112,6 +130,7 @@ def _check_mode(settings: BedSettings, mode: Mode) -> None:
     for_sleep = {
         "--nightly": settings.nightly,
         "--wake-window": settings.wake_window,
+        "--alarm-sound": settings.alarm_sound,
         "--awake-for": "awake_for" in settings.limits,
     }
     for option, given in for_sleep.items():

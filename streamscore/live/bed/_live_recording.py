@@ -78,6 +78,13 @@ class LiveRecording:
         self._store_messages([event])
         return event
 
+    def publish_now(self, topic: str, fields: Payload, age_s: float) -> None:
+        """For a wave, which cannot wait for the next batch. Of an event, only the recording is told."""
+        message = self.scorer.stamp(topic, fields, age_s)
+        if topic == "wave":
+            self._outputs.take(message)
+        self._store_messages([message])
+
     def redate(self, header: RecordingHeader) -> None:
         self.scorer.header = header
         if self._recorder:

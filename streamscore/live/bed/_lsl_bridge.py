@@ -18,7 +18,12 @@ class LslBridge:
 
         settings, stages = config.settings, config.model.stages if config.model.mode == "sleep" else None
         self._clock = SourceClock()
-        self._outlets = LslOutlets(settings.name, self._clock, stages=stages) if settings.lsl_out else None
+        kinds = ["wave"] * settings.waves.is_on + ["cue"] * bool(settings.waves.cue)
+        self._outlets = (
+            LslOutlets(settings.name, self._clock, stages=stages, wave_kinds=kinds)
+            if settings.lsl_out
+            else None
+        )
         self._markers = MarkerInlet(settings.markers, self._clock) if settings.markers else None
 
     def follow(self, source: Source, now_s: float, chunks: Sequence[Chunk]) -> list[tuple[Payload, float]]:

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from datetime import UTC, datetime, timedelta
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from streamscore.analysis._nights import NightWatch
 from streamscore.core._lead import Chunk
@@ -17,6 +17,9 @@ from streamscore.live.bed._source import lost_chunk
 from streamscore.outputs._updates import Published
 from streamscore.scoring._scorer import start_scorer
 from streamscore.storage._recording import LOG_FILE, Recording, RecordingHeader, read_log
+
+if TYPE_CHECKING:
+    from streamscore.live.bed._waves import RecordingWaves
 
 # For so long after a pause or a restart, the windows that are scored still hold some of its gap.
 _GAP_LINGERS_S = EPOCH_S + SLEEP.update_every_s
@@ -44,6 +47,11 @@ class RecordingScorer:
         self.events = start_events(config, header.origin_s)
         self.is_on_usual_lead = True
         self._scorer = start_scorer(header.lead, config.model, provisional=True, background=background)
+        self.waves: RecordingWaves | None = None
+        if config.settings.waves.is_on:
+            from streamscore.live.bed import _waves
+
+            self._scorer = self.waves = _waves.RecordingWaves(self._scorer, header.lead, config)
         self._update_every_s = config.mode.update_every_s
         self._paused = False
         self._logged_until_s = 0.0

@@ -8,6 +8,7 @@ from streamscore.analysis._marks import alerts_of
 from streamscore.core._messages import EPOCH_S, Payload
 from streamscore.scoring._events import as_annotation
 from streamscore.scoring._scored import NOT_STORED, Scored
+from streamscore.waves._message import mark_kind
 
 _STAGE_TEXTS = {"REM": "R", None: "?"}
 _DEPTH_EVERY_S = 10
@@ -33,9 +34,20 @@ def annotations_of(scored: Scored) -> list[Annotation]:
     decided = decision_annotations(scored)
     markers = (Annotation(time_s, 0, as_annotation(text)) for time_s, text in scored.markers)
     return sorted(
-        [*decided, *markers, *dict.fromkeys(_alerts(scored)), *_lead_changes(scored)],
+        [
+            *decided,
+            *markers,
+            *map(_wave, scored.waves),
+            *dict.fromkeys(_alerts(scored)),
+            *_lead_changes(scored),
+        ],
         key=lambda each: each.onset_s,
     )
+
+
+def _wave(wave: Payload) -> Annotation:
+    text = " ".join(filter(None, ("Wave", mark_kind(wave), wave["sound"])))
+    return Annotation(round(wave["onset_s"], 3), wave["duration_s"], " ".join(text.split()))
 
 
 def _alerts(scored: Scored) -> Iterator[Annotation]:

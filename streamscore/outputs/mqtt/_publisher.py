@@ -88,7 +88,9 @@ class BedPublisher:
     def set_status(self, status: Status) -> None:
         self._retained[topic_of(self._bed, "status")] = status
         if status != "online":
-            self._present = deque((each for each in self._present if each[2]["quality"] != "ok"), _MAX_QUEUED)
+            self._present = deque(
+                (each for each in self._present if each[2].get("quality") != "ok"), _MAX_QUEUED
+            )
         self._wake()
 
     async def close(self) -> None:

@@ -1,6 +1,7 @@
 """All that the page knows about one bed."""
 
 import time
+from collections import deque
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import contextmanager
 
@@ -32,6 +33,7 @@ from streamscore.signal.quality._watch import derive, electrodes_of
 
 # With the feed's pace, this lateness is on the screen within 5 s.
 _TOLERATED_LATENESS_S = 3.5
+_SHOWN_WAVES = 200
 _MODE_OF_TOPIC: dict[str, Mode] = {"stage": "sleep", "live": "sleep", "depth": "anesthesia"}
 
 
@@ -41,6 +43,9 @@ class BedView:
     It never calls a browser: each connection reads what it lacks, at its own pace. Without ``carry_out``
     the bed can only be viewed. A bed that is followed from a broker gives only messages and its status.
     """
+
+    _trace: Trace | None
+    _fit: ElectrodeFit | None
 
     def __init__(
         self,
@@ -178,6 +183,7 @@ class BedView:
             "alarm_s": bed.alarm_s,
             "alarm_ringing": bed.ringing,
             "warning": bed.warning,
+            "cues": bed.cues,
             "battery": bed.battery if state == "standby" and self.status == "online" else None,
         }
         return present | {key: value for key, value in told.items() if value and not present.get(key)}
@@ -217,7 +223,9 @@ class BedView:
 
     def trace(self) -> Payload | None:
         """The last seconds of the scored lead, while it flows."""
-        return self._trace.read() if self._trace and self._flowing else None
+        if not (self._trace and self._lead and self._flowing):
+            return None
+        return self._trace.marked(self._waves, self._samples / self._lead.rate_hz)
 
     def fit(self) -> list[Payload] | None:
         """How each electrode sits now, and whether the scored lead uses it."""
@@ -243,10 +251,11 @@ class BedView:
 
     def _use_lead(self, lead: Lead | None, *, standing_by: bool = False) -> None:
         self._lead, self._standing_by = lead, standing_by
-        self._trace = lead and Trace(lead.rate_hz)
-        self._fit: ElectrodeFit | None = None
+        self._trace = Trace(lead.rate_hz) if lead else None
+        self._fit = None
         self._stand_in: Derivation | None = None
         self._samples = 0
+        self._waves: deque[Payload] = deque(maxlen=_SHOWN_WAVES)
         self._message: Payload | None = None
         self._values: Payload = {}
         self._alerts = alerts_of(self.bed_state.alerts)
@@ -268,6 +277,9 @@ class BedView:
             self._fit.add(chunk)
 
     def _add_message(self, topic: str, payload: Payload, *, current: bool) -> None:
+        if topic == "wave":
+            self._waves.append(payload)
+            return
         if topic == "summary":
             self.stay.expect_new_files()
             return
@@ -296,6 +308,8 @@ class BedView:
             if status == "no_signal" and self._unscored_at is None and (self.status or not self.is_followed):
                 self._unscored_at = self._status_at
         self.status, self._problem = status, problem
+        if self.state() == "ended":
+            self.stay.end_recording()
 
     def _set_bed_state(self, state: BedState) -> None:
         if (state.paused, state.preparing) != (self.bed_state.paused, self.bed_state.preparing):

@@ -3,6 +3,7 @@
 import math
 from base64 import b64encode
 from collections import deque
+from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
@@ -10,9 +11,11 @@ import numpy as np
 from streamscore.core._arrays import Floats
 from streamscore.core._lead import Chunk, Lead
 from streamscore.core._messages import Mode, Payload
+from streamscore.signal._resampling import RATE_HZ
 from streamscore.signal._windows import WindowStream
 from streamscore.signal.quality._electrode import judge_fit
 from streamscore.signal.quality._watch import electrodes_of
+from streamscore.waves._message import marks_within
 
 _SHOWN_S = 10
 _HOP_S = 0.25
@@ -34,6 +37,7 @@ class Trace:
         self._pending_count = 0
         self._windows: WindowStream | None = None
         self._latest: Payload | None = None
+        self._given_s = 0.0
 
     def add(self, samples_uv: Floats) -> None:
         self._pending.append(samples_uv[-self._most_pending :].copy())
@@ -46,8 +50,10 @@ class Trace:
         # A full backlog may have lost its beginning, and signal is never spliced.
         if self._windows is None or self._pending_count >= self._most_pending:
             self._windows = WindowStream(self._rate_hz, hop_s=_HOP_S, window_s=_SHOWN_S)
+            self._given_s = 0.0
         if self._pending:
             windows = deque(self._windows.push(np.concatenate(self._pending)), maxlen=1)
+            self._given_s += self._pending_count / self._rate_hz
             self._pending.clear()
             self._pending_count = 0
             for window in windows:
@@ -56,6 +62,14 @@ class Trace:
                 samples = b64encode(steps.astype("<i2").tobytes()).decode()
                 self._latest = {"end": window.end_sample, "samples": samples}
         return self._latest
+
+    def marked(self, waves: Iterable[Payload], now_s: float) -> Payload | None:
+        """The newest window with the waves that it holds. The last sample added is at ``now_s``."""
+        if (window := self.read()) is None:
+            return None
+        end_s = now_s - self._given_s + window["end"] / RATE_HZ
+        marks = marks_within(waves, end_s - _SHOWN_S, _SHOWN_S)
+        return {**window, "marks": marks} if marks else window
 
 
 class ElectrodeFit:

@@ -41,12 +41,19 @@ class Report:
     def numbers(self) -> Payload:
         if self.outline is None:
             return case_figures(self.scored)
-        each = [_with_stages(night.figures()) for night in self.nights]
+        each = [_with_stages(night.figures()) | self._waves(night) for night in self.nights]
         return (
             {**_with_stages(totals_of(whole_of(self.outline), self.nights)), "nights": each}
             if each[1:]
             else each[0]
         )
+
+    def _waves(self, night: Night) -> Payload:
+        if not any(each.waves for each in (self.scored, *self.others.values())):
+            return {}
+        from streamscore.analysis._waves import wave_figures
+
+        return {"waves": wave_figures(self.night_as_recording(night))}
 
     def night_as_recording(self, night: Night) -> Scored:
         """A night's parts as one recording, which counts from the night's start."""

@@ -19,6 +19,7 @@ from streamscore.scoring._scored import Scored
 from streamscore.signal._resampling import RATE_HZ
 from streamscore.signal._windows import WindowStream
 from streamscore.storage._corrections import SETTABLE_STAGES, CorrectionLog
+from streamscore.waves._message import marks_within
 
 # Samples travel as 16-bit tenths of a microvolt, as static/epoch.js expects.
 _STEPS_PER_UV = 10
@@ -65,7 +66,9 @@ class ReviewSession:
         return {epoch: stage for epoch, stage in self._log.stages.items() if epoch in self._epochs}
 
     def trace(self, epoch: Any) -> Payload:
-        return {"samples": b64encode(self._traces[self._place(epoch)].tobytes()).decode()}
+        place = self._place(epoch)
+        marks = marks_within(self._night.waves, place * EPOCH_S, EPOCH_S)
+        return {"samples": b64encode(self._traces[place].tobytes()).decode(), "marks": marks}
 
     def remember(self, epoch: int) -> None:
         """Not beside the night, as looking at a night writes nothing there."""

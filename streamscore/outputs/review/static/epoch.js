@@ -2,6 +2,7 @@
 
 import { chart, drawing, key, point } from "../charts/chart.js";
 import { decodeBytes } from "../charts/series.js";
+import { waveKeys, wavePaths } from "../charts/waves.js";
 import { element, percent, styled } from "../shared/dom.js";
 
 export const EPOCH_S = 30;
@@ -11,7 +12,7 @@ const LOST = -32768;
 const SLOW_WAVE_UV = 75;
 
 // `samples` is null while they are on their way.
-export function epochChart(samples, { lead, rangeUv }) {
+export function epochChart(samples, { lead, rangeUv, marks = [] }) {
   const steps = new Int16Array(decodeBytes(samples ?? "").buffer);
   const height = (uv) => 0.5 - uv / rangeUv / 2;
   let path = "";
@@ -27,10 +28,10 @@ export function epochChart(samples, { lead, rangeUv }) {
     chart({
       name: "trace",
       title: `${lead}, µV`,
-      keys: [key("held", `${SLOW_WAVE_UV} µV, the least size of a slow wave`)],
+      keys: [...waveKeys(marks.map(({ kind }) => kind)), key("held", `${SLOW_WAVE_UV} µV, the least size of a slow wave`)],
       labels: [[0, `+${rangeUv}`], [0.5, "0"], [1, `−${rangeUv}`]],
       layers: [
-        drawing([["grid", upright.join("")], ["slow-wave", level(SLOW_WAVE_UV / 2) + level(-SLOW_WAVE_UV / 2)], ["eeg", path]]),
+        drawing([["grid", upright.join("")], ["slow-wave", level(SLOW_WAVE_UV / 2) + level(-SLOW_WAVE_UV / 2)], ...wavePaths(marks), ["eeg", path]]),
       ],
     }),
     element("div", "times", ...seconds.filter((second) => second % 5 === 0 && second < EPOCH_S).map(label)),

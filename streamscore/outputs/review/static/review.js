@@ -32,13 +32,14 @@ let place = 0;
 let doubtRank = -1;
 let range = RANGES_UV.indexOf(100);
 let samples = null;
+let marks = [];
 let bookmarking = null;
 // True from a key that sets a stage until the next move: Backspace then takes back keys, as in typing.
 let typing = false;
 
 function drawTrace() {
   const lead = epochs[place].lead ?? night.lead;
-  byId("epoch").replaceChildren(...epochChart(samples, { lead, rangeUv: RANGES_UV[range] }));
+  byId("epoch").replaceChildren(...epochChart(samples, { lead, rangeUv: RANGES_UV[range], marks }));
 }
 
 function drawVerdict() {
@@ -67,14 +68,14 @@ function drawNight() {
 
 async function goTo(wanted) {
   const asked = (place = Math.min(Math.max(wanted, 0), epochs.length - 1));
-  [samples, typing] = [null, false];
+  [samples, marks, typing] = [null, [], false];
   clearTimeout(bookmarking);
   bookmarking = setTimeout(() => history.replaceState(null, "", `${location.pathname}#${first + place}`), BOOKMARK_AFTER_MS);
   drawVerdict();
   drawTrace();
   const trace = await ask(`trace/${first + place}`, night).catch((error) => (error.otherNight ? close(error) : complain(error.message)));
   if (trace && asked === place) {
-    samples = trace.samples;
+    ({ samples, marks } = trace);
     drawTrace();
   }
 }

@@ -14,6 +14,7 @@ import { forgetToken } from "../shared/session.js";
 import { keepPlaying, SoundNotice, SoundSwitch } from "../shared/sound.js";
 import { byName, countdown, eventWords, momentWords, NO_VALUE, sentence } from "../shared/words.js";
 import { Alarm } from "./alarm.js";
+import { showCues } from "./cues.js";
 import { depthFigures, sleepFigures } from "./figures.js";
 import { fitting } from "./head.js";
 
@@ -73,6 +74,7 @@ function showPresent() {
   showBattery(present);
   setChildren(byId("figures"), about.mode === "sleep" ? sleepFigures(bed.totals, about, isPast) : depthFigures(present));
   controls.show(bed, present);
+  showCues(about, present, mayWork(site, about));
   alarm.show(about, present, mayWork(site, about));
   sound(mostUrgent([reading.sound, showOtherBeds(fresh ? bed.elsewhere : {})]));
 }

@@ -2,6 +2,7 @@
 
 import { chart, drawing, point } from "./chart.js";
 import { decodeBytes } from "./series.js";
+import { waveKeys, wavePaths } from "./waves.js";
 
 const RANGES_UV = [50, 100, 200, 500, 1000];
 const STEPS_PER_UV = 10;
@@ -12,6 +13,7 @@ const SHRINK_AFTER_MS = 20000;
 export class Trace {
   rangeUv = 100;
   neededAt = 0;
+  kinds = new Set();
 
   // A blink may leave the plot, and the range shrinks only slowly, so that the scale seldom jumps.
   fit(steps) {
@@ -38,15 +40,26 @@ export class Trace {
     return path;
   }
 
+  // A mark moves with the sweep, and is drawn twice so that one on the plot's edge shows on both sides.
+  marks({ end, samples, marks = [] }) {
+    const length = decodeBytes(samples).length / 2;
+    const [turn, erased] = [(end % length) / length, ERASED_SAMPLES / length];
+    for (const { kind } of marks) this.kinds.add(kind);
+    return marks
+      .filter(({ to }) => to > erased)
+      .flatMap(({ kind, from, to }) => [turn, turn - 1].map((by) => ({ kind, from: Math.max(from, erased) + by, to: to + by })));
+  }
+
   chart(trace, lead = null) {
     const path = trace ? this.sweep(trace) : "";
+    const marks = trace ? this.marks(trace) : [];
     const seconds = Array.from({ length: 11 }, (_, second) => `M${point(second / 10, 0)}L${point(second / 10, 1)}`);
     return chart({
       name: "trace",
       title: `${lead ?? "EEG"}, µV`,
-      keys: ["10 s"],
+      keys: [...waveKeys([...this.kinds]), "10 s"],
       labels: [[0, `+${this.rangeUv}`], [0.5, "0"], [1, `−${this.rangeUv}`]],
-      layers: [drawing([["grid", seconds.join("")], ["eeg", path]])],
+      layers: [drawing([["grid", seconds.join("")], ...wavePaths(marks), ["eeg", path]])],
     });
   }
 }

@@ -55,6 +55,7 @@ export function eventWords({ event, alert, text }) {
   if (event === "marker") return text ?? "Marker";
   if (event === "acknowledge") return `Acknowledged: ${text ? alertWords(text).toLowerCase() : "all alerts"}`;
   if (event === "silence") return Number(text) ? `Alerts silenced for ${countdown(Number(text))}` : "Silence ended";
+  if (event === "cues") return text === "off" ? "Cues stopped" : "Cues allowed";
   if (event === "wake_window") return text === "off" ? "Alarm turned off" : `Alarm set for ${text}`;
   if (event === "alert_begin") return `Alert: ${alertWords(alert).toLowerCase()}`;
   if (event === "alert_end") return `Alert ended: ${alertWords(alert).toLowerCase()}`;
