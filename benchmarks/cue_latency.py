@@ -38,7 +38,7 @@ def run(samples_uv, folder, browser, cue, minutes):
     import pylsl
 
     outlet = pylsl.StreamOutlet(
-        pylsl.StreamInfo(f"eeg-{cue}", "EEG", 1, RATE_HZ, "float32"), max_buffered=4000
+        pylsl.StreamInfo(f"eeg-{cue}", "EEG", 1, RATE_HZ, "float32", "eeg"), max_buffered=4000
     )
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]

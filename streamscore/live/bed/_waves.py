@@ -24,6 +24,7 @@ logger = logging.getLogger(__name__)
 # By default a busy thread, such as the page's, keeps another waiting for 5 ms at a time.
 _SWITCH_INTERVAL_S = 0.0002
 _SILENT_AFTER_S = 1.0
+_LASTING_S = 25.0
 # A sound that is longer than this is cut short when the gate shuts.
 _LONG_SOUND_S = 1.0
 
@@ -43,6 +44,7 @@ class RecordingWaves:
         self._dropped: deque[float] = deque()
         self._samples, self._read_at, self._sounds_until = 0, 0.0, 0.0
         self._held: str | None = None
+        self._problem: tuple[str | None, float] = None, 0.0
         self._told: set[str | None] = {None}
         if self.is_urgent:
             sys.setswitchinterval(_SWITCH_INTERVAL_S)
@@ -125,6 +127,10 @@ class RecordingWaves:
             self._publish("wave", vars(wave), self._samples / self._rate_hz + age_s - wave.onset_s)
 
     def _tell_problem(self) -> None:
-        if (problem := self._detector.lasting_problem()) not in self._told:
+        """A backlog looks like poor timing for a moment, so a live source's problem must last."""
+        problem, (before, since) = self._detector.lasting_problem(), self._problem
+        if problem != before:
+            self._problem = problem, time.monotonic()
+        elif problem not in self._told and (not self._timing or time.monotonic() > since + _LASTING_S):
             self._told.add(problem)
             logger.warning("%s: %s.", self._config.settings.name, problem)
