@@ -61,7 +61,9 @@ def is_nrem(labels):
 
 def phase(data):
     print("night | way | on the up-state | circular SD | a minute of N3 | outside N2 and N3")
-    for night in (load(data / "nights" / f"{name}.edf") for name in NIGHTS):
+    nights = [load(data / "nights" / f"{name}.edf") for name in NIGHTS]
+    as_stored = Night("ucddb022, not turned over", -nights[0].samples_uv, nights[0].rate_hz, nights[0].labels)
+    for night in (*nights, as_stored):
         band = signal.butter(2, (0.5, 2), "band", fs=night.rate_hz, output="sos")
         truth = np.angle(signal.hilbert(signal.sosfiltfilt(band, night.samples_uv)))
         ways = {f"{delay} ms": {"cue_delay": delay} for delay in (0, 100, 200)}

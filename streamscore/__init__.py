@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import DepthMessage, LiveMessage, StageMessage
+from streamscore.waves._message import WaveMessage
 
 if TYPE_CHECKING:
     from streamscore.live._stream import stream
@@ -22,6 +23,7 @@ __all__ = [
     "Scorer",
     "StageMessage",
     "StreamscoreError",
+    "WaveMessage",
     "score",
     "stream",
 ]

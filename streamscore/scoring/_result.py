@@ -12,7 +12,7 @@ from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import Mode
 from streamscore.scoring._arguments import errors_in_python_words
-from streamscore.scoring._models import Model, load_model
+from streamscore.scoring._models import Model
 from streamscore.scoring._scored import RESEARCH_NOTICE, Scored
 from streamscore.waves._message import WaveMessage
 from streamscore.waves._settings import WaveSettings
@@ -31,16 +31,14 @@ class Result:
     """
 
     _scored: Scored
-    _model: "Model | None"
+    _model: Model
     _raw_start: tuple[datetime, float] | None
 
     def __init__(self) -> None:
         raise TypeError("A Result comes from streamscore.score().")
 
     @classmethod
-    def _of(
-        cls, scored: Scored, raw_start: tuple[datetime, float] | None, model: "Model | None" = None
-    ) -> "Result":
+    def _of(cls, scored: Scored, raw_start: tuple[datetime, float] | None, model: Model) -> "Result":
         result = cls.__new__(cls)
         result._scored, result._model, result._raw_start = scored, model, raw_start
         return result
@@ -77,7 +75,7 @@ class Result:
         """
         from streamscore.scoring._waves import find_waves
 
-        return find_waves(self._of_sleep().signal, self._model or load_model(), WaveSettings(waves=True))
+        return find_waves(self._of_sleep().signal, self._model, WaveSettings(waves=True))
 
     def statistics(self) -> dict[str, Any]:
         """The report's figures, such as ``total_sleep_min``, under the keys of ``report --json``."""

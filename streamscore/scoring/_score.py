@@ -94,6 +94,7 @@ def score(
     return Result._of(
         replace(scored, path=paths[0] if len(paths) == 1 else None),
         (measured_at, source.first_time) if measured_at else None,
+        chosen,
     )
 
 

@@ -24,9 +24,9 @@ _TAPER = np.hanning(5 * RATE_HZ)
 # A floor under the spectrum, as a share of its mean, keeps the filter from leaning on an empty band.
 _FLOOR = 1e-3
 _REMEMBERED_STRETCHES, _REFIT_EVERY = 180, 30
-# The forecast is best for large waves, so only those above this share of the last half hour's are cued.
-_SMALL_SHARE = 0.85
-_REMEMBERED_WAVES, _FEWEST_WAVES = 2500, 30
+# The forecast is best for large waves, so only those above this share of the last three hours' are cued.
+_SMALL_SHARE = 0.86
+_REMEMBERED_WAVES, _FEWEST_WAVES = 15_000, 30
 # A wave this many times the least that is cued is an artifact.
 _TOO_LARGE = 6
 
@@ -72,7 +72,7 @@ class PhaseForecast:
             weights = self._turn * _wiener_filters(self._spectrum, self._bands)
             self._weights = np.ascontiguousarray(np.stack([weights.real, weights.imag], axis=1)[..., ::-1])
         if len(self._sizes) >= _FEWEST_WAVES:
-            self._least = sorted(self._sizes)[int(_SMALL_SHARE * len(self._sizes))]
+            self._least = float(np.quantile(self._sizes, _SMALL_SHARE))
 
 
 def warm_up_forecast() -> None:

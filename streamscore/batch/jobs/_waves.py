@@ -13,6 +13,7 @@ from streamscore.outputs.export._csv import csv_line
 from streamscore.scoring._scored import Scored
 from streamscore.scoring._waves import follow_signal
 from streamscore.scoring._whole_signal import open_signal, payloads_of
+from streamscore.storage._text import escape_controls
 from streamscore.waves._cues import CuePlanner
 from streamscore.waves._detector import WaveDetector
 from streamscore.waves._message import WAVE_KEYS, WaveMessage, mark_kind
@@ -76,5 +77,5 @@ def _summary(figures: Payload, cues: CuePlanner | None) -> Iterator[str]:
         phases = ": {up_state_percent}% on the up-state, at {mean_phase_deg} degrees (SD {phase_sd_deg})"
         yield f"{each['count']} {name}s{phases.format(**each) if each['measured'] else ''}.\n"
     for reason, count in cues.reasons.most_common() if cues else ():
-        yield f"For {clock(10 * count)}, the gate was {f'shut: {reason}' if reason else 'open'}.\n"
+        yield escape_controls(f"For {clock(10 * count)}: {reason or 'the gate was open'}.") + "\n"
     yield "For research. Arousals have not been checked against scored ones.\n"
