@@ -105,11 +105,5 @@ def describe_lead(
         fallback=fallback,
         announce=is_connected,
     )
-    return Lead(
-        source=source,
-        label=montage.lead.label,
-        rate_hz=rate_hz,
-        lowpass_hz=profile.lowpass_hz,
-        highpass_hz=profile.highpass_hz,
-        electrodes=montage.electrodes,
-    ), montage
+    lead = montage.describe(rate_hz=rate_hz, lowpass_hz=profile.lowpass_hz, highpass_hz=profile.highpass_hz)
+    return lead, montage

@@ -1,9 +1,10 @@
-"""What opening a source tells the user. The parts of one recording would each tell the same."""
+"""What a source tells the user, and only once. The parts of one recording would each tell the same."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 
 _log = logging.getLogger(__name__)
 _told: ContextVar[set[str] | None] = ContextVar("told", default=None)
@@ -27,3 +28,14 @@ def told_once() -> Iterator[None]:
         yield
     finally:
         _told.reset(token)
+
+
+def warn_once() -> Callable[[str], None]:
+    """A file is read more than once, and a fault may recur in it, but each is worth one warning."""
+    return partial(_warn_unless_among, set())
+
+
+def _warn_unless_among(given: set[str], message: str) -> None:
+    if message not in given:
+        given.add(message)
+        _log.warning("%s", message)

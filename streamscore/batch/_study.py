@@ -1,7 +1,7 @@
 """The nights of some manifests, loaded and decided on workers, for `train` and `evaluate`."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -41,34 +41,6 @@ class Study:
     failures: Failures
     reference_column: str | None = None
     failed: list[ManifestRow] = field(default_factory=list)
-
-    @classmethod
-    def read(
-        cls,
-        manifests: Sequence[Path],
-        request: LeadRequest,
-        stage_codes: str | None,
-        *,
-        absolute: bool = False,
-        wake_margin: str | None = None,
-        reference_column: str | None = None,
-    ) -> Self:
-        """``absolute`` makes the paths hold in another working directory, as on a cluster."""
-        rows = [row for path in manifests for row in read_labelled(path.absolute() if absolute else path)]
-        if wake_margin is not None:
-            margin_min = parse_wake_margin(wake_margin, "--wake-margin")
-            rows = [replace(row, wake_margin_min=margin_min) for row in rows]
-        subject_of: dict[Path, str] = {}
-        for row in rows:
-            path = row.path.resolve()
-            if subject_of.setdefault(path, row.subject) != row.subject:
-                _log.warning(
-                    "%s",
-                    escape_controls(
-                        f"{row.path} is listed for several subjects, so no split by subject holds it out."
-                    ),
-                )
-        return cls(rows, request, stage_codes, Failures(len(rows)), reference_column)
 
     def anew(self) -> Self:
         """For another model: no row has failed yet, but what has been said is not said again."""
@@ -167,21 +139,39 @@ class Study:
         self.failures.raise_if_all()
 
 
-def cross_validate_on(
-    workers: Workers, method: MethodChoice, nights: Sequence[LabelledNight], *, folds: int, split: Split
-) -> list[DecidedNight]:
-    fold_of = assign_folds(nights, folds, split=split, seed=method.seed)
-    decided = []
-    with progress("Fitting folds", folds) as advance:
-        tasks = (partial(_decide_fold, method, nights, fold_of, fold) for fold in range(folds))
+def read_rows(manifests: Iterable[Path], wake_margin: str | None) -> list[ManifestRow]:
+    rows = [row for path in manifests for row in read_labelled(path)]
+    if wake_margin is not None:
+        margin_min = parse_wake_margin(wake_margin, "--wake-margin")
+        rows = [replace(row, wake_margin_min=margin_min) for row in rows]
+    subject_of: dict[Path, str] = {}
+    for row in rows:
+        if subject_of.setdefault(row.path.resolve(), row.subject) != row.subject:
+            shown = escape_controls(str(row.path))
+            _log.warning("%s is listed for several subjects, so no split by subject holds it out.", shown)
+    return rows
+
+
+def run_folds(workers: Workers, tasks: Sequence[Callable[[], T]]) -> list[T]:
+    """A fold that fails ends them all, as the figures would lack its subjects."""
+    results = []
+    with progress("Fitting folds", len(tasks)) as advance:
         for fold, outcome in enumerate(workers.run(tasks), start=1):
             for warning in outcome.warnings:
                 _log.warning("Fold %d: %s", fold, warning)
             if outcome.value is None:
-                raise StreamscoreError(f"Fold {fold} of {folds}: {outcome.error}")
-            decided.append(outcome.value)
+                raise StreamscoreError(f"Fold {fold} of {len(tasks)}: {outcome.error}")
+            results.append(outcome.value)
             advance()
-    return join_folds(decided, fold_of)
+    return results
+
+
+def cross_validate_on(
+    workers: Workers, method: MethodChoice, nights: Sequence[LabelledNight], *, folds: int, split: Split
+) -> list[DecidedNight]:
+    fold_of = assign_folds(nights, folds, split=split, seed=method.seed)
+    tasks = [partial(_decide_fold, method, nights, fold_of, fold) for fold in range(folds)]
+    return join_folds(run_folds(workers, tasks), fold_of)
 
 
 def _files_of(row: ManifestRow) -> list[Path]:

@@ -8,7 +8,7 @@ import numpy as np
 from streamscore.acquisition._montage import PIECE_SAMPLES, Channel, Montage
 from streamscore.acquisition._units import check_unit_options
 from streamscore.core._errors import StreamscoreError
-from streamscore.core._lead import Chunk, Lead, LeadRequest
+from streamscore.core._lead import Chunk, LeadRequest
 
 _SOURCE = "the array"
 
@@ -24,10 +24,8 @@ class ArraySignal:
             raise StreamscoreError("An array does not state its sampling rate: give it with --rate.")
         channels = [Channel(name) for name in names or [""] * self._rows.shape[1]]
         self._montage = Montage(channels, request, source=_SOURCE)
-        self.lead = Lead(
-            source=_SOURCE,
+        self.lead = self._montage.describe(
             label=self._montage.lead.label if len(channels) > 1 or names else "EEG",
-            electrodes=self._montage.electrodes,
             rate_hz=request.rate_hz,
             duration_s=len(self._rows) / request.rate_hz if request.rate_hz else None,
         )

@@ -16,6 +16,7 @@ from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import LeadRequest
 from streamscore.core._messages import STAGES, Payload, format_time
 from streamscore.storage._atomic import replace_atomically
+from streamscore.storage._disk import fingerprint
 from streamscore.storage._recording import Recording, is_recording
 from streamscore.storage._text import NotTextError, read_text
 
@@ -110,7 +111,7 @@ class CorrectionLog:
     @property
     def stages(self) -> dict[int, str | None]:
         """As the file has them now, although another review may have added to it, or someone deleted it."""
-        if self._stamp() != self._known_stamp:
+        if fingerprint(self.file) != self._known_stamp:
             self._load()
         return self._stages
 
@@ -125,16 +126,9 @@ class CorrectionLog:
             del self._stages[epoch]
 
     def _load(self) -> None:
-        stamp, review = self._stamp(), _read(self._path)
+        stamp, review = fingerprint(self.file), _read(self._path)
         self._known_stamp, self._has_header, self._has_sitting = stamp, review is not None, False
         self._stages = review.stages if review else {}
-
-    def _stamp(self) -> tuple[int, int, int] | None:
-        try:
-            status = self.file.stat()
-        except FileNotFoundError:
-            return None
-        return status.st_ino, status.st_size, status.st_mtime_ns
 
     def _append(self, entry: Payload) -> None:
         if not self._has_header:
@@ -147,7 +141,7 @@ class CorrectionLog:
             file.write(b"\n" * was_torn + _line(entry if self._has_sitting else entry | self._sitting))
             file.flush()
             os.fsync(file.fileno())
-        self._known_stamp, self._has_header, self._has_sitting = self._stamp(), True, True
+        self._known_stamp, self._has_header, self._has_sitting = fingerprint(self.file), True, True
 
 
 def _read(path: Path) -> Review | None:

@@ -59,7 +59,7 @@ class Session:
         on_runs: Callable[[list[Run], int], None],
         on_battery: Callable[[object], None],
     ) -> None:
-        self.has_delivered = self.fell_silent = self._is_in_bootloader = False
+        self.fell_silent = self._is_in_bootloader = False
         self._on_runs, self._on_battery = on_runs, on_battery
         self._client = BleakClient(headband.device, timeout=_CONNECT_S)
         self._clock = asyncio.get_running_loop().time
@@ -159,7 +159,7 @@ class Session:
 
     def _take(self, decoder: MuseDecoder, characteristic: int, _: object, data: bytearray) -> None:
         if runs := decoder.feed(characteristic, bytes(data)):
-            self._heard_s, self.has_delivered = self._clock(), True
+            self._heard_s = self._clock()
             self._on_runs(runs, decoder.counter_period)
         if decoder.battery_percent is not None:
             self._on_battery(decoder.battery_percent)

@@ -9,8 +9,8 @@ from fractions import Fraction
 import numpy as np
 
 from streamscore.acquisition._montage import lost_chunks
+from streamscore.acquisition._notes import warn_once
 from streamscore.acquisition.files._gaps import MAX_TOTAL_GAP_S, GapBudget
-from streamscore.acquisition.files._warnings import warn_once
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import Chunk, Lead, Signal

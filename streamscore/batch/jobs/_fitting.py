@@ -52,16 +52,12 @@ class Fitting:
             refuse_options({"--reference-column": self.reference_column}, "Without --mode anesthesia")
 
     def read_study(self, *, absolute: bool = False) -> "Study":
-        from streamscore.batch._study import Study
+        """``absolute`` makes the paths hold in another working directory, as on a cluster."""
+        from streamscore.batch._failures import Failures
+        from streamscore.batch._study import Study, read_rows
 
-        return Study.read(
-            self.manifests,
-            self.request,
-            self.stage_codes,
-            absolute=absolute,
-            wake_margin=self.wake_margin,
-            reference_column=self.reference_column,
-        )
+        rows = read_rows(map(Path.absolute, self.manifests) if absolute else self.manifests, self.wake_margin)
+        return Study(rows, self.request, self.stage_codes, Failures(len(rows)), self.reference_column)
 
     def choose_method(self, name: str | None) -> "MethodChoice":
         from streamscore.training._choices import DEFAULT_METHOD, MethodChoice, choose_model

@@ -7,12 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from streamscore.batch._study import Study, cross_validate_on
+from streamscore.batch._study import Study, cross_validate_on, run_folds
 from streamscore.batch._workers import Workers
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import SCHEMA
 from streamscore.depth._model import DepthModel
-from streamscore.outputs._progress import progress
 from streamscore.storage._text import escape_controls
 from streamscore.training._choices import MethodChoice, ModelChoice
 from streamscore.training.depth._cases import Case, ShownCase
@@ -95,14 +94,7 @@ def _fit_depth_folds(
 
     fold_of = subject_folds([case.subject for case in cases], folds, seed=seed)
     others = ([case for case in cases if fold_of[case.subject] != fold] for fold in range(folds))
-    models = []
-    with progress("Fitting folds", folds) as advance:
-        tasks = (partial(fit_cases, chosen, name="held-out", seed=seed) for chosen in others)
-        for fold, outcome in enumerate(workers.run(tasks), start=1):
-            if outcome.value is None:
-                raise StreamscoreError(f"Fold {fold} of {folds}: {outcome.error}")
-            models.append(outcome.value)
-            advance()
+    models = run_folds(workers, [partial(fit_cases, each, name="held-out", seed=seed) for each in others])
     return {subject: models[fold] for subject, fold in fold_of.items()}
 
 

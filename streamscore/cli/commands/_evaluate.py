@@ -7,14 +7,15 @@ import typer
 from streamscore.cli.options._batch import SchedulerOption
 from streamscore.cli.options._fitting import FittingOptions
 from streamscore.cli.options._shared import JsonOption
+from streamscore.core._options import Option
 
 
 def evaluate(
     *,
     models: Annotated[
         list[str] | None,
-        typer.Option(
-            "--model", metavar="NAME|PATH", help="A model, as `score` takes it. Repeat it to compare models."
+        Option(
+            "A model, as `score` takes it. Repeat it to compare models.", metavar="NAME|PATH", name="model"
         ),
     ] = None,
     fitting: FittingOptions,
@@ -28,20 +29,13 @@ def evaluate(
     ] = None,
     split: Annotated[
         Literal["subjects", "blocks", "epochs"] | None,
-        typer.Option(
-            "--split",
-            help="What a fold holds out. By default subjects; blocks and epochs give optimistic figures.",
-        ),
+        Option("What a fold holds out. By default subjects; blocks and epochs give optimistic figures."),
     ] = None,
     as_json: JsonOption = False,
-    report: Annotated[
-        Path | None, typer.Option("--report", metavar="FILE.html", help="Also write a validation report.")
-    ] = None,
+    report: Annotated[Path | None, Option("Also write a validation report.", metavar="FILE.html")] = None,
     out: Annotated[
         Path | None,
-        typer.Option(
-            "--out", metavar="DIR", help="A folder for each night's decisions, which skips finished nights."
-        ),
+        Option("A folder for each night's decisions, which skips finished nights.", metavar="DIR"),
     ] = None,
     scheduler: SchedulerOption = None,
 ) -> None:

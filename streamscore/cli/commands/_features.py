@@ -9,6 +9,7 @@ from streamscore.cli.options._shared import (
     LeadOptions,
 )
 from streamscore.core._errors import StreamscoreError
+from streamscore.core._options import Option
 
 
 def _list_features(wanted: bool) -> None:
@@ -26,7 +27,7 @@ def features(
     *,
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="EEG files or recordings.")],
     names: Annotated[
-        str, typer.Option("--features", metavar="NAME,...", help="Feature sets or single features.")
+        str, Option("Feature sets or single features.", metavar="NAME,...", name="features")
     ] = "sleep",
     list_them: Annotated[
         bool,
@@ -35,20 +36,16 @@ def features(
         ),
     ] = False,
     labels: Annotated[
-        Path | None,
-        typer.Option("--labels", help="A hypnogram for a stage column, which makes a table for `train`."),
+        Path | None, Option("A hypnogram for a stage column, which makes a table for `train`.")
     ] = None,
     stage_codes: StageCodesOption = None,
-    scorer: Annotated[
-        str | None, typer.Option("--scorer", metavar="NAME", help="Whose stages, if --labels has several.")
-    ] = None,
+    scorer: Annotated[str | None, Option("Whose stages, if --labels has several.", metavar="NAME")] = None,
     request: LeadOptions,
     out: Annotated[
         Path | None,
-        typer.Option(
-            "--out",
+        Option(
+            "A .csv or .csv.gz file; or a folder for one table a file, which skips finished files.",
             metavar="DIR|FILE",
-            help="A .csv or .csv.gz file; or a folder for one table a file, which skips finished files.",
         ),
     ] = None,
     jobs: JobsOption = 1,

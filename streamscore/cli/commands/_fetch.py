@@ -3,23 +3,22 @@ from typing import Annotated, Literal
 
 import typer
 
+from streamscore.core._options import Option
+
 _PHYSIONET_URL = "https://physionet.org/files/sleep-edfx/1.0.0/"
 
 
 def fetch(
     data_set: Annotated[Literal["sleep-edf"], typer.Argument(metavar="sleep-edf", help="The data set.")],
-    out: Annotated[
-        Path | None, typer.Option("--out", metavar="DIR", help="The folder to fill. By default, ./sleep-edf.")
-    ] = None,
+    out: Annotated[Path | None, Option("The folder to fill. By default, ./sleep-edf.", metavar="DIR")] = None,
     url: Annotated[
-        str, typer.Option("--url", metavar="URL", help="A mirror of the folder that holds SHA256SUMS.txt.")
+        str, Option("A mirror of the folder that holds SHA256SUMS.txt.", metavar="URL")
     ] = _PHYSIONET_URL,
     subjects: Annotated[
         str | None,
-        typer.Option(
-            "--subjects",
+        Option(
+            "The first N subjects, or names (SC400), their beginnings (ST) and ranges (SC400-SC419).",
             metavar="N|NAME,...",
-            help="The first N subjects, or names (SC400), their beginnings (ST) and ranges (SC400-SC419).",
         ),
     ] = None,
 ) -> None:

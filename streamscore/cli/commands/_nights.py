@@ -7,6 +7,7 @@ from streamscore.cli.options._batch import JobsOption, SchedulerOption
 from streamscore.cli.options._shared import JsonOption, LeadOptions, ModelOption, ModeOption
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import to_json
+from streamscore.core._options import Option
 from streamscore.live._settings import default_out
 
 
@@ -21,7 +22,7 @@ def nights(
     as_json: JsonOption = False,
     form: Annotated[
         Literal["table", "json", "csv"] | None,
-        typer.Option("--format", help="A table to read, JSON lines, or a CSV with every figure."),
+        Option("A table to read, JSON lines, or a CSV with every figure.", name="format"),
     ] = None,
     mode: ModeOption = None,
     model: ModelOption = None,

@@ -8,69 +8,49 @@ import typer
 from streamscore.batch.jobs._fitting import Fitting
 from streamscore.cli.options._batch import JobsOption, StageCodesOption
 from streamscore.cli.options._shared import LeadOptions, ModeOption
-from streamscore.core._options import Group
-
-ManifestsArgument = Annotated[
-    list[Path],
-    typer.Argument(
-        metavar="MANIFEST...",
-        help="CSV files with the columns subject,path,labels,channel, or reviewed files and recordings.",
-    ),
-]
-MethodOption = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--method",
-        help="default (if not given), xing, fehrmann-anfis, fehrmann-svm, gunes-knn, gunes-tree, mporas "
-        "or farag. Repeat it in evaluate to compare methods.",
-    ),
-]
-AdaptOption = Annotated[
-    str | None,
-    typer.Option(
-        "--adapt", metavar="MODEL", help="Start from this model, such as sleep-v1: for a few nights."
-    ),
-]
-WakeMarginOption = Annotated[
-    str | None,
-    typer.Option(
-        "--wake-margin",
-        metavar="MINUTES|all",
-        help="Keep only this much wake before and after sleep. By default the manifest's, or else all.",
-    ),
-]
-SeedOption = Annotated[
-    int, typer.Option("--seed", min=0, max=2**31 - 1, help="The same seed gives the same result.")
-]
-EpochSecondsOption = Annotated[
-    int | None, typer.Option("--epoch-seconds", metavar="15|30|45|60", help="The epoch length of mporas.")
-]
-ClustersOption = Annotated[
-    int | None, typer.Option("--clusters", metavar="1-4", help="The number of clusters of mporas.")
-]
-ReferenceColumnOption = Annotated[
-    str | None,
-    typer.Option(
-        "--reference-column",
-        metavar="NAME",
-        help="In anesthesia mode, the labels' column to compare with. By default bis, or the only one.",
-    ),
-]
+from streamscore.core._options import Group, Option
 
 
 def _fitting(
     *,
-    manifests: ManifestsArgument,
-    methods: MethodOption = None,
+    manifests: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="MANIFEST...",
+            help="CSV files with the columns subject,path,labels,channel, or reviewed files and recordings.",
+        ),
+    ],
+    methods: Annotated[
+        list[str] | None,
+        Option(
+            "default (if not given), xing, fehrmann-anfis, fehrmann-svm, gunes-knn, gunes-tree, mporas "
+            "or farag. Repeat it in evaluate to compare methods.",
+            name="method",
+        ),
+    ] = None,
     mode: ModeOption = None,
-    adapt: AdaptOption = None,
-    seed: SeedOption = 0,
+    adapt: Annotated[
+        str | None, Option("Start from this model, such as sleep-v1: for a few nights.", metavar="MODEL")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="The same seed gives the same result.")] = 0,
     stage_codes: StageCodesOption = None,
-    wake_margin: WakeMarginOption = None,
+    wake_margin: Annotated[
+        str | None,
+        Option(
+            "Keep only this much wake before and after sleep. By default the manifest's, or else all.",
+            metavar="MINUTES|all",
+        ),
+    ] = None,
     request: LeadOptions,
-    epoch_seconds: EpochSecondsOption = None,
-    clusters: ClustersOption = None,
-    reference_column: ReferenceColumnOption = None,
+    epoch_seconds: Annotated[int | None, Option("The epoch length of mporas.", metavar="15|30|45|60")] = None,
+    clusters: Annotated[int | None, Option("The number of clusters of mporas.", metavar="1-4")] = None,
+    reference_column: Annotated[
+        str | None,
+        Option(
+            "In anesthesia mode, the labels' column to compare with. By default bis, or the only one.",
+            metavar="NAME",
+        ),
+    ] = None,
     jobs: JobsOption = 1,
 ) -> Fitting:
     methods = list(dict.fromkeys(methods or ()))

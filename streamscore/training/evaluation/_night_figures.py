@@ -1,5 +1,6 @@
 """How far a night's figures, such as total sleep, lie from those of its labels."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -47,20 +48,15 @@ def pair_figures(labels: Stages, decisions: Stages) -> dict[str, FigurePair]:
     }
 
 
-def figure_errors(nights: Iterable[tuple[Stages, Stages]]) -> dict[str, list[float]]:
-    """For each figure, the decided minus the labelled value of each (labels, decisions) that has it."""
-    errors: dict[str, list[float]] = {}
-    for labels, decisions in nights:
-        for key, pair in pair_figures(labels, decisions).items():
-            errors.setdefault(key, []).append(pair.error)
-    return errors
-
-
 def measure_margins(nights: Iterable[tuple[Stages, Stages]]) -> dict[str, tuple[float, float]]:
     """The margins that held the labels' value on 9 in 10 of these nights, which must have been held out."""
+    by_figure = defaultdict(list)
+    for labels, decisions in nights:
+        for key, pair in pair_figures(labels, decisions).items():
+            by_figure[key].append(pair.error)
     tail = (1 - MARGIN_COVERAGE) / 2
     margins = {}
-    for key, errors in figure_errors(nights).items():
+    for key, errors in by_figure.items():
         if len(errors) >= FEWEST_NIGHTS_FOR_MARGINS:
             # Weibull's quantiles have the stated coverage on new nights; the usual ones are too narrow.
             low, high = np.quantile(np.negative(errors), [tail, 1 - tail], method="weibull").tolist()

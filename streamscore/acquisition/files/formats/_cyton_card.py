@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 
 from streamscore.acquisition._montage import Channel, Montage
-from streamscore.acquisition._notes import tell
+from streamscore.acquisition._notes import tell, warn_once
 from streamscore.acquisition._profiles import load_profile
 from streamscore.acquisition.files._gaps import GapBudget
-from streamscore.acquisition.files._warnings import warn_once
 from streamscore.acquisition.files.text._counter import Counter, with_lost_rows
 from streamscore.acquisition.serial.decoders._catalogue import create_decoder
 from streamscore.core._arrays import Floats

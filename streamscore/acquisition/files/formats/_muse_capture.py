@@ -11,6 +11,7 @@ import numpy as np
 
 from streamscore.acquisition._link import Arrival
 from streamscore.acquisition._montage import PIECE_SAMPLES, Channel, Montage, choose_rate
+from streamscore.acquisition._notes import warn_once
 from streamscore.acquisition._profiles import load_profile
 from streamscore.acquisition.bluetooth._decoders import (
     ATHENA_DATA,
@@ -20,7 +21,6 @@ from streamscore.acquisition.bluetooth._decoders import (
     ClassicDecoder,
 )
 from streamscore.acquisition.files._gaps import GapBudget
-from streamscore.acquisition.files._warnings import warn_once
 from streamscore.acquisition.timing._timeline import Timeline
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError

@@ -8,9 +8,8 @@ import numpy as np
 
 from streamscore.acquisition._channels import leads_named
 from streamscore.acquisition._montage import Channel, Montage
-from streamscore.acquisition._notes import tell
+from streamscore.acquisition._notes import tell, warn_once
 from streamscore.acquisition.files._stamped import settle_rate, unix_start, with_gaps
-from streamscore.acquisition.files._warnings import warn_once
 from streamscore.acquisition.files.formats._xdf_pieces import Stream, list_streams, read_blocks
 from streamscore.acquisition.timing._stamp_rate import rate_of_stamps
 from streamscore.acquisition.timing._stamps import unix_tick_s

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamscore.acquisition._montage import PIECE_SAMPLES, Channel, Montage, choose_rate
-from streamscore.acquisition.files._warnings import warn_once
+from streamscore.acquisition._notes import warn_once
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import Chunk, LeadRequest

@@ -13,14 +13,12 @@ from pathlib import Path
 import numpy as np
 
 from streamscore.acquisition._montage import Montage
-from streamscore.acquisition._notes import tell
+from streamscore.acquisition._notes import tell, warn_once
 from streamscore.acquisition.files._gaps import GapBudget
 from streamscore.acquisition.files._stamped import settle_rate, unix_start, with_gaps
-from streamscore.acquisition.files._warnings import warn_once
 from streamscore.acquisition.files.text._columns import find_columns
-from streamscore.acquisition.files.text._contact import ContactFlags
 from streamscore.acquisition.files.text._counter import with_lost_rows
-from streamscore.acquisition.files.text._devices import MIND_MONITOR_ADVICE
+from streamscore.acquisition.files.text._devices import MIND_MONITOR_ADVICE, ContactFlags
 from streamscore.acquisition.files.text._layout import find_layout, no_signal
 from streamscore.acquisition.files.text._rows import RowParser, foreign_columns
 from streamscore.acquisition.timing._stamp_rate import rate_of_stamps
