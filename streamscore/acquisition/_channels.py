@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._lead import Derivation
 from streamscore.storage._text import printable
 
@@ -50,11 +50,11 @@ def choose_lead(
     channels at the positions ``unfit`` are no default, unless there are no others.
     """
     if wanted is not None:
-        return find_channel(labels, wanted, source=source, option="--channel")
+        return find_channel(labels, wanted, source=source, option=naming("{channel}"))
     lead = _default_lead(labels, defaults, fallback, set(unfit) if len(unfit) < len(labels) else set())
     if lead is None:
         cause = "no channel that is clearly the EEG lead to score" if labels else "no channels"
-        raise StreamscoreError(f"{source} has {cause}{_advice(labels, '--channel')}")
+        raise StreamscoreError(f"{source} has {cause}" + _advice(labels, naming("{channel}")))
     return lead
 
 
@@ -66,22 +66,22 @@ def find_channel(labels: Sequence[str], wanted: str, *, source: str, option: str
     if found:
         choices = ", ".join(f"{lead.position + 1} ({lead.label})" for lead in found[:_MAX_LISTED])
         raise StreamscoreError(
-            f"Several channels of {source} fit '{printable(wanted)}': give {option} the number of one of "
-            f"{choices}."
+            f"Several channels of {source} fit '{printable(wanted)}': give "
+            + (option + f" the number of one of {choices}.")
         )
-    raise NoSuchChannelError(f"{source} has no channel '{printable(wanted)}'{_advice(labels, option)}")
+    raise NoSuchChannelError(f"{source} has no channel '{printable(wanted)}'" + _advice(labels, option))
 
 
 def _advice(labels: Sequence[str], option: str) -> str:
     if not labels:
         return "."
     if not any(labels):
-        return f": {option} takes a number from 1 to {len(labels)}, or A-B."
+        return ": " + option + f" takes a number from 1 to {len(labels)}, or A-B."
     listed = ", ".join(
         f"{printable(label)} ({number})" for number, label in enumerate(labels[:_MAX_LISTED], 1)
     )
     more = f" and {len(labels) - _MAX_LISTED} more" if len(labels) > _MAX_LISTED else ""
-    return f": {option} takes a name, a number or A-B from {listed}{more}."
+    return ": " + option + f" takes a name, a number or A-B from {listed}{more}."
 
 
 def _default_lead(

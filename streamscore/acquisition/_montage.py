@@ -14,8 +14,9 @@ from streamscore.acquisition._electrodes import choose_electrodes
 from streamscore.acquisition._notes import tell
 from streamscore.acquisition._units import factor_to_microvolts
 from streamscore.core._arrays import Floats
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._lead import Chunk, Derivation, Lead, LeadRequest
+from streamscore.core._options import flag_of
 
 PIECE_SAMPLES = 2**16
 FLAGS = -1
@@ -60,7 +61,7 @@ class Montage:
         if announce and request.channel is None and len(labels) > 1:
             tell(source, f"Using the lead {self.lead.label} of {{}}; --channel chooses another.")
         self._auxiliary = {
-            role: find_channel(labels, name, source=source, option=f"--{role}")
+            role: find_channel(labels, name, source=source, option=flag_of(role))
             for role, name in request.auxiliary.items()
         }
         self.lead_positions = self._positions(self.lead, source)
@@ -158,7 +159,7 @@ class Montage:
         if rates_hz[0] != rates_hz[1]:
             raise StreamscoreError(
                 f"{lead.label} cannot be derived, as {source} has its channels at {rates_hz[0]:g} and "
-                f"{rates_hz[1]:g} Hz: give --channel two of the same rate."
+                f"{rates_hz[1]:g} Hz: " + naming("give {channel} two of the same rate.")
             )
         return [lead.position, lead.reference]
 

@@ -4,6 +4,7 @@ import logging
 
 from streamscore.acquisition._link import Arrival, Link
 from streamscore.acquisition.timing._rate_meter import RateMeter, WrongRate
+from streamscore.core._errors import naming
 
 _log = logging.getLogger(__name__)
 
@@ -41,10 +42,10 @@ class RateCheck:
             amount, cure = "as many as", "check that one device sends there, and at its own pace"
         else:
             amount, cure = "only", "mend the connection"
-        other_cure = ", or give the true rate with --rate" if self.is_unplaced(rate) else ""
+        end = naming(", or give the true rate with {rate}.") if self.is_unplaced(rate) else "."
         return (
             f"{self._source} delivers {amount} {rate.received_hz:.0f} samples a second, far from its rate "
-            f"of {self._rate_hz:g} Hz, so scores are withheld: {cure}{other_cure}."
+            f"of {self._rate_hz:g} Hz, so scores are withheld: {cure}" + end
         )
 
     def _follow(self, by_stamps_hz: float | None, by_host_hz: float | None) -> None:

@@ -3,7 +3,7 @@
 import math
 import re
 
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._lead import LeadRequest
 from streamscore.storage._text import printable
 
@@ -30,11 +30,13 @@ def is_other_quantity(unit: str) -> bool:
 def check_unit_options(request: LeadRequest) -> None:
     if request.unit is not None and microvolts_in(request.unit) is None:
         raise StreamscoreError(
-            f"There is no unit '{printable(request.unit)}': --unit takes uV, mV, V or nV, and ADC counts "
-            "need --scale."
+            f"There is no unit '{printable(request.unit)}': "
+            + naming("{unit} takes uV, mV, V or nV, and ADC counts need {scale}.")
         )
     if request.scale is not None and not (math.isfinite(request.scale) and request.scale != 0):
-        raise StreamscoreError(f"--scale must be a finite number other than 0, not {request.scale:g}.")
+        raise StreamscoreError(
+            naming("{scale}") + f" must be a finite number other than 0, not {request.scale:g}."
+        )
 
 
 def factor_to_microvolts(declared: str | None, request: LeadRequest, *, channel: str) -> float:
@@ -47,6 +49,6 @@ def factor_to_microvolts(declared: str | None, request: LeadRequest, *, channel:
     if is_other_quantity(unit) and request.scale is None:
         raise StreamscoreError(
             f"The channel {printable(channel)} is in '{printable(unit)}', which is no voltage: choose "
-            "another with --channel, or give --unit or --scale (the microvolts of one count)."
+            + naming("another with {channel}, or give {unit} or {scale} (the microvolts of one count).")
         )
     return (microvolts_in(unit) or 1.0) * (request.scale or 1.0)

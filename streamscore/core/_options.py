@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Annotated, Any, NamedTuple
 
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import Flag, Sentence, StreamscoreError
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Option:
         if self.limits and not self.limits[0] <= given <= self.limits[1]:
             lowest, highest, unit = self.limits
             allowed = f"from {lowest:g} to {highest:g} {unit}".rstrip()
-            raise StreamscoreError(f"{flag_of(name)} must be {allowed}, not {given:g}.")
+            raise StreamscoreError(flag_of(name) + f" must be {allowed}, not {given:g}.")
         return self.parse(given) if self.parse else given
 
 
@@ -43,8 +43,8 @@ class Group(NamedTuple):
     without: tuple[str, ...] = ()
 
 
-def flag_of(name: str) -> str:
-    return "--" + name.replace("_", "-")
+def flag_of(name: str, value: str = "") -> Sentence:
+    return Sentence(Flag(name, value))
 
 
 def mark_of(parameter: inspect.Parameter) -> Any:

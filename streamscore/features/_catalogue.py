@@ -8,6 +8,7 @@ import numpy as np
 
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._feature_set import Extractor, FeatureSet
+from streamscore.core._options import flag_of
 
 _SETS = {
     "sleep": ("_sleep", "SLEEP_FEATURES"),
@@ -43,7 +44,9 @@ def select_features(names: Sequence[str], *, auxiliary: tuple[str, ...] = ()) ->
     roles = tuple(dict.fromkeys(role for owner in sets for role in owner.auxiliary))
     for role in roles:
         if role not in auxiliary:
-            raise StreamscoreError(f"These features need an {role.upper()} channel: name it with --{role}.")
+            raise StreamscoreError(
+                f"These features need an {role.upper()} channel: name it with " + flag_of(role) + "."
+            )
     if len(sets) == 1 and tuple(owners) == sets[0].names:
         return sets[0]
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamscore.core._arrays import Floats
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, sentence_of
 from streamscore.core._feature_set import FeatureSet
 from streamscore.core._messages import STAGES
 from streamscore.core._stager import ModelMargins, Stager, Verdict
@@ -93,7 +93,9 @@ def load_fitted(stored: ModelFile) -> FittedModel:
             raise ValueError("its features are not those of this release")
         model.probabilities(np.ones((1, len(stored.features))))
     except (ValueError, AttributeError, MemoryError) as error:
-        raise StreamscoreError(f"The model {stored.name} cannot be used ({error}): fit it again.") from error
+        raise StreamscoreError(
+            f"The model {stored.name} cannot be used (" + sentence_of(error) + "): fit it again."
+        ) from error
     return model
 
 

@@ -4,14 +4,16 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import Flag, StreamscoreError, sentence_of, spelt
 from streamscore.core._lead import LeadRequest
 
 _OPTION = re.compile(
     r"(?<![\w-])--(channel|rate|unit|scale|eog|emg|mode|model|whole-night|speed|out)\b(?!-)"
     r"(?: ([umn]?V|sleep|anesthesia)\b)?"
 )
-_ARGUMENTS = {"rate": "rate_hz", "whole-night": "whole_night", "out": "path"}
+_ARGUMENTS = {"rate": "rate_hz", "out": "path"} | {
+    name: name for name in ("channel", "unit", "scale", "eog", "emg", "mode", "model", "whole_night", "speed")
+}
 
 
 def lead_request(
@@ -39,11 +41,13 @@ def lead_request(
 def in_python_words(sentence: str) -> str:
     """``give --unit V`` as ``give unit="V"``."""
 
-    def argument(option: re.Match[str]) -> str:
-        name = _ARGUMENTS.get(option[1], option[1])
-        return f'{name}="{option[2]}"' if option[2] else f"`{name}`"
+    def argument(flag: Flag) -> str:
+        if (name := _ARGUMENTS.get(flag.name)) is None:
+            return str(flag)
+        return f'{name}="{flag.value}"' if flag.value else f"`{name}`"
 
-    return _OPTION.sub(argument, sentence)
+    text = spelt(sentence, argument)
+    return _OPTION.sub(lambda found: argument(Flag(found[1].replace("-", "_"), found[2] or "")), text)
 
 
 @contextmanager
@@ -51,5 +55,6 @@ def errors_in_python_words() -> Iterator[None]:
     try:
         yield
     except StreamscoreError as error:
-        error.args = (re.sub("^the ", "The ", in_python_words(str(error))),)
+        text = in_python_words(sentence_of(error))
+        error.args = (f"T{text[1:]}" if text.startswith("the ") else text,)
         raise

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamscore.core._arrays import Floats
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._lead import Signal
 
 _SMALLEST_UV = 0.5
@@ -51,7 +51,8 @@ def doubt_unit(samples_uv: Floats) -> str | None:
     """Why a stretch that could not be scored may be in another unit, if its size suggests that."""
     known_uv = samples_uv[np.isfinite(samples_uv)]
     spread_uv = _spread_uv(known_uv) if len(known_uv) else 0.0
-    return None if spread_uv == 0 or _SMALLEST_UV / 5 <= spread_uv <= _LARGEST_UV else _describe(spread_uv)
+    is_plausible = spread_uv == 0 or _SMALLEST_UV / 5 <= spread_uv <= _LARGEST_UV
+    return None if is_plausible else str(_describe(spread_uv))
 
 
 def _spread_uv(samples_uv: Floats) -> float:
@@ -62,13 +63,11 @@ def _spread_uv(samples_uv: Floats) -> float:
 
 def _describe(spread_uv: float) -> str:
     if spread_uv < _SMALLEST_UV:
-        size, advice = "small", "if its numbers are volts or millivolts, give --unit V or --unit mV"
+        size, advice = "small", naming("if its numbers are volts or millivolts, give {unit:V} or {unit:mV}")
     else:
-        size, advice = "large", "if it states another unit but is in microvolts, give --unit uV"
-    return (
-        f"The signal varies by about {spread_uv:.2g} uV, far too {size} for EEG: "
-        f"{advice}, or correct it with --scale."
-    )
+        size, advice = "large", naming("if it states another unit but is in microvolts, give {unit:uV}")
+    cause = f"The signal varies by about {spread_uv:.2g} uV, far too {size} for EEG: "
+    return cause + advice + naming(", or correct it with {scale}.")
 
 
 def require_microvolts(signal: Signal) -> bool:

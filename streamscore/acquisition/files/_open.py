@@ -15,7 +15,7 @@ from streamscore.acquisition.files.formats._edf import EdfFile
 from streamscore.acquisition.files.formats._mne import BINARY_SUFFIXES, file_for_mne, open_with_mne
 from streamscore.acquisition.files.formats._recorded import RecordedFile
 from streamscore.acquisition.files.monitors._index import open_monitor_file
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._lead import LeadRequest, Signal
 from streamscore.signal._amplitude import AmplitudeCheck
 from streamscore.signal._resampling import RATE_HZ, check_rate
@@ -80,7 +80,7 @@ def _open(path: Path, request: LeadRequest) -> Signal:
     check_unit_options(request)
     if request.rate_hz is not None and not 0 < request.rate_hz < math.inf:
         raise StreamscoreError(
-            f"--rate must be a positive number of samples a second, not {request.rate_hz:g}."
+            naming("{rate}") + f" must be a positive number of samples a second, not {request.rate_hz:g}."
         )
     if is_recording(path):
         return RecordedFile(path, request)

@@ -10,7 +10,7 @@ from streamscore.acquisition._notes import tell
 from streamscore.acquisition.files._gaps import GapBudget
 from streamscore.acquisition.timing._stamps import MAX_GAP_S, GapFinder, Run, unix_tick_s
 from streamscore.core._arrays import Floats
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._lead import LeadRequest
 
 USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 1000, 1024, 2000, 2048)
@@ -38,7 +38,7 @@ def settle_rate(
     rate_hz = request.rate_hz if declared_hz is None else choose_rate(declared_hz, request, source=source)
     if rate_hz is None:
         raise StreamscoreError(
-            f"{source} states no sampling rate and has no usable time stamps: give --rate."
+            f"{source} states no sampling rate and has no usable time stamps: " + naming("give {rate}.")
         )
     if measured_hz is None:
         return rate_hz, False
@@ -47,7 +47,8 @@ def settle_rate(
         conflict = f"declares {rate_hz:g} Hz, but its time stamps show {measured_hz:.4g} Hz"
         if deviation > _CONTRADICTION:
             raise StreamscoreError(
-                f"{source} {conflict}, so samples were lost or one is wrong: give the true --rate."
+                f"{source} {conflict}, "
+                + naming("so samples were lost or one is wrong: give the true {rate}.")
             )
         tell(source, f"{{}} {conflict}: if they are right, give --rate.", level=logging.WARNING)
     return rate_hz, deviation <= _CONTRADICTION

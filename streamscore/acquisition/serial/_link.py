@@ -16,7 +16,7 @@ from streamscore.acquisition.serial._ports import PORT_ERRORS, open_port
 from streamscore.acquisition.serial.decoders._catalogue import create_decoder, recognise
 from streamscore.acquisition.serial.decoders._decoder import Command, DeviceError
 from streamscore.core._arrays import Floats
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._lead import Lead, LeadRequest
 from streamscore.storage._text import printable
 
@@ -248,7 +248,9 @@ class SerialLink(Link):
         decoder, profile = talk.decoder, self._profile
         rate_hz = request.rate_hz or decoder.rate_hz
         if rate_hz is None:
-            raise StreamscoreError(f"{self._source} does not say its sampling rate: give it with --rate.")
+            raise StreamscoreError(
+                f"{self._source} does not say its sampling rate: " + naming("give it with {rate}.")
+            )
         if request.unit is None and request.scale is None:
             request = replace(request, scale=decoder.uv_per_count)
             if decoder.uv_per_count is None:

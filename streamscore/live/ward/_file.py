@@ -12,7 +12,7 @@ from types import NoneType
 from typing import Any, NamedTuple, get_args, get_origin
 
 from streamscore.acquisition._sources import is_live_source
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import Flag, StreamscoreError, sentence_of, spelt
 from streamscore.core._options import spread
 from streamscore.live._listeners import check_addresses
 from streamscore.live._settings import BedSettings, OutputSettings, check_bed_name, default_out
@@ -103,15 +103,15 @@ def _naming_keys(place: str) -> Iterator[None]:
     try:
         yield
     except (StreamscoreError, OSError) as error:
-        sentence = _OPTION.sub(_as_key, str(error))
+        sentence = spelt(sentence_of(error), _as_key)
+        sentence = _OPTION.sub(lambda found: _as_key(Flag(found[1].replace("-", "_"))), sentence)
         raise StreamscoreError(f"{place}: {sentence}") from error
 
 
-def _as_key(option: re.Match[str]) -> str:
-    key = option[1].replace("-", "_")
-    if key == "bed":
-        return "a bed's name"
-    return f"the key `{key}`" if key in _BED_KEYS or key in _WARD_KEYS else option[0]
+def _as_key(flag: Flag) -> str:
+    if flag.name in _BED_KEYS or flag.name in _WARD_KEYS:
+        return f"the key `{flag.name}` {flag.value}".rstrip()
+    return "a bed's name" if flag.name == "bed" else str(flag)
 
 
 def _check_keys(table: Mapping[str, Any], known: Mapping[str, Any]) -> None:

@@ -10,7 +10,7 @@ from streamscore.acquisition._montage import Channel, Montage, choose_rate
 from streamscore.acquisition._notes import tell
 from streamscore.acquisition._profiles import Profile, load_profile
 from streamscore.acquisition.serial.decoders._catalogue import create_decoder, recognise
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._lead import Chunk, LeadRequest
 from streamscore.storage._packed import open_unpacked, read_head
 
@@ -29,7 +29,8 @@ class CaptureFile:
         stated_hz = decoder.rate_hz or request.rate_hz
         if stated_hz is None:
             raise StreamscoreError(
-                f"{path} is a {profile.name} capture, which states no sampling rate: give --rate."
+                f"{path} is a {profile.name} capture, which states no sampling rate: "
+                + naming("give {rate}.")
             )
         rate_hz = choose_rate(stated_hz, request, source=str(path))
         labels = [*profile.channels, *[""] * decoder.channel_count][: decoder.channel_count]

@@ -18,7 +18,7 @@ from streamscore.acquisition._montage import PIECE_SAMPLES, Channel, Montage, ch
 from streamscore.acquisition.files._gaps import MAX_TOTAL_GAP_S
 from streamscore.acquisition.files._stamped import unix_start
 from streamscore.core._arrays import Floats
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._lead import Chunk, LeadRequest
 from streamscore.signal._resampling import MAX_INPUT_RATE_HZ
 from streamscore.storage._text import printable
@@ -41,8 +41,8 @@ class VitalFile:
         eeg = list(filter(_is_eeg, waves))
         if not eeg and request.channel is None:
             held = f"its waves are {printable(', '.join(waves), 200)}" if waves else "it has no waves at all"
-            advice = "if one of them is EEG, give --channel" if waves else "choose another case"
-            raise StreamscoreError(f"{path} has no EEG track, such as BIS/EEG1_WAV ({held}): {advice}.")
+            advice = naming("if one of them is EEG, give {channel}.") if waves else "choose another case."
+            raise StreamscoreError(f"{path} has no EEG track, such as BIS/EEG1_WAV ({held}): " + advice)
         channels = [Channel(name, track.unit, track.srate, name in eeg) for name, track in waves.items()]
         self._montage = Montage(channels, request, source=str(path), defaults=sorted(eeg)[:1])
         names = {position: channels[position].label for position in self._montage.positions}
@@ -53,7 +53,9 @@ class VitalFile:
         self._rates_hz = {position: channels[position].rate_hz for position in names}
         self._count = len(self._samples[self._montage.lead.position])
         if not self._count:
-            raise StreamscoreError(f"{self._montage.lead.label} of {path} is empty: give another --channel.")
+            raise StreamscoreError(
+                f"{self._montage.lead.label} of {path} is empty: " + naming("give another {channel}.")
+            )
         rate_hz = choose_rate(self._montage.rate_hz, request, source=str(path))
         self.lead = self._montage.describe(
             rate_hz=rate_hz, started_at=unix_start(start_s), duration_s=self._count / rate_hz

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from streamscore.acquisition._units import microvolts_in
 from streamscore.acquisition.files.text._dialects import Rewrite, find_dialect
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.storage._clock_times import parse_clock_time
 from streamscore.storage._table import (
     SEPARATORS,
@@ -176,7 +176,8 @@ def _has_decimal_commas(path: Path, head: list[str], first_line: int, *, has_cha
         return False
     raise StreamscoreError(
         f"Line {first_line + 1} of {path} has '{printable(lines[0])}', which may be two channels or one "
-        "number with a decimal comma: give --channel for the first, or add a header line for the second."
+        "number with a decimal comma: "
+        + naming("give {channel} for the first, or add a header line for the second.")
     )
 
 
