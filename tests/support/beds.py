@@ -79,6 +79,7 @@ def entry(kind, text, time_s, **fields):
 def begun_view(mode="sleep", *, bed="bed1", label="Fpz-Cz", lead=None, **options):
     view = FedView(bed, mode=mode, **options)
     view.take(StayRead("", (), None))
+    view.take(BedState())
     view.begin(lead or Lead(source="test", label=label, rate_hz=RATE_HZ))
     view.set_status("online")
     return view

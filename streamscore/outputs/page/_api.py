@@ -2,7 +2,8 @@
 
 import asyncio
 import json
-from collections.abc import Mapping
+import time
+from collections.abc import Iterable, Mapping
 
 from aiohttp import web
 
@@ -12,27 +13,30 @@ from streamscore.core._messages import Payload
 from streamscore.outputs.page._bed_view import BedView
 from streamscore.outputs.page._http import json_object
 
+_WAIT_FOR_START_S = 15.0
+
 
 def api_routes(views: Mapping[str, BedView]) -> list[web.RouteDef]:
-    def view_of(request: web.Request) -> BedView:
+    async def view_of(request: web.Request) -> BedView:
         if (view := views.get(request.match_info["bed"])) is None:
             raise web.HTTPNotFound(text="There is no such bed. /api/beds lists the beds.")
-        return view
+        return await started(view)
 
     async def beds(request: web.Request) -> web.Response:
         return await compressed_json([await _describe(view) for view in list(views.values())])
 
     async def bed(request: web.Request) -> web.Response:
-        return web.json_response(await _describe(view_of(request)))
+        return web.json_response(await _describe(await view_of(request)))
 
     async def journal(request: web.Request) -> web.Response:
-        return await compressed_json([entry.to_json() for entry in view_of(request).stay.entries.values()])
+        view = await view_of(request)
+        return await compressed_json([entry.to_json() for entry in view.stay.entries.values()])
 
     async def nights(request: web.Request) -> web.Response:
-        return await compressed_json(await view_of(request).stay.nights())
+        return await compressed_json(await (await view_of(request)).stay.nights())
 
     async def act(request: web.Request) -> web.Response:
-        return web.json_response((await carry_out(view_of(request), request)).to_json())
+        return web.json_response((await carry_out(await view_of(request), request)).to_json())
 
     return [
         web.get("/api/beds", beds),
@@ -43,12 +47,28 @@ def api_routes(views: Mapping[str, BedView]) -> list[web.RouteDef]:
     ]
 
 
+async def wait_for_start(views: Iterable[BedView]) -> None:
+    """Until a bed has read its journal, "no notes" and "not paused" would be invented."""
+    views, until = list(views), time.monotonic() + _WAIT_FOR_START_S
+    while time.monotonic() < until and any(not view.is_known and view.status != "offline" for view in views):
+        await asyncio.sleep(0.05)
+
+
+async def started(view: BedView) -> BedView:
+    await wait_for_start([view])
+    if not view.is_known:
+        raise web.HTTPServiceUnavailable(text="This bed has not started yet. Ask again.")
+    return view
+
+
 async def carry_out(view: BedView, request: web.Request) -> Entry:
     """Return once the request's action is stored."""
     fields = await json_object(request)
     if view.carry_out is None:
         if view.is_followed:
             raise web.HTTPForbidden(text="This bed can only be viewed here: another program scores it.")
+        if view.state() == "ended":
+            raise web.HTTPConflict(text="This bed's replay has ended, so it takes no actions.")
         raise web.HTTPServiceUnavailable(text="This bed is not running just now.")
     entry = await view.carry_out(Action.from_json(fields))
     view.stay.expect_new_files()
@@ -73,11 +93,11 @@ async def _describe(view: BedView) -> Payload:
         "recording": view.stay.recording.name if view.stay.is_recording else None,
         "status": view.status,
         **{key: present.get(key) for key in ("state", "problem", "warning")},
-        "paused": None if view.is_followed else view.bed_state.paused,
+        "paused": view.bed_state.paused if view.is_known and not view.is_followed else None,
         "wake_window": view.bed_state.wake_window,
         "ringing": present.get("alarm_ringing"),
-        "alerts": [alert.pop("name") for alert in alerts],
-        "alert_details": alerts,
+        "alerts": [alert.pop("name") for alert in alerts] if view.is_known else None,
+        "alert_details": alerts if view.is_known else None,
         "silenced_s": present.get("silenced_s", 0),
         "live": view.current_message(),
         "figures": figures,

@@ -61,6 +61,7 @@ class BedView:
         self.bed_state = BedState()
         self.status: Status | None = None
         self.is_followed = True
+        self._has_told_stay = False
         self._on_watch: Callable[[bool], None] | None = None
         self._watchers = 0
         self._limits = dict(limits or {})
@@ -74,6 +75,11 @@ class BedView:
     @property
     def mode(self) -> Mode:
         return self.stay.recording.mode
+
+    @property
+    def is_known(self) -> bool:
+        """False while a bed is starting, until it has told its journal and the state that follows from it."""
+        return self.is_followed or self._has_told_stay
 
     def take(self, update: Update) -> None:
         self.is_followed &= isinstance(update, Published | StatusChanged)
@@ -171,9 +177,8 @@ class BedView:
         if state == "current":
             present |= {**self._values, "spell": self.stay.recording.spell(self._values["stage"])}
         # A bed of this process tells of each change. One on a broker is believed while it keeps speaking.
-        if state != "silent" and (
-            not self.is_followed or self._clock() - self._message_at <= self._allowed_s
-        ):
+        is_speaking = state != "silent" and self._clock() - self._message_at <= self._allowed_s
+        if is_speaking or not self.is_followed:
             present |= self._alerts
         unscored_s = 0.0 if self._unscored_at is None else self._clock() - self._unscored_at
         if state in ("current", "no_signal") and unscored_s >= 60:
@@ -315,6 +320,7 @@ class BedView:
         if (state.paused, state.preparing) != (self.bed_state.paused, self.bed_state.preparing):
             self._message, self._unscored_at, self._status_at = None, None, self._clock()
         self.bed_state, self._alerts = state, alerts_of(state.alerts)
+        self._has_told_stay = self.stay.name is not None
 
     def _show_lead(self, label: str | None) -> None:
         if self._lead and self._lead.electrodes and label:

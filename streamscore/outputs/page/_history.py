@@ -14,7 +14,7 @@ from aiohttp import web
 from streamscore.analysis._trends import trends
 from streamscore.core._errors import StreamscoreError
 from streamscore.outputs.page._access import rights
-from streamscore.outputs.page._api import compressed_json
+from streamscore.outputs.page._api import compressed_json, started
 from streamscore.outputs.page._bed_view import BedView
 from streamscore.outputs.page._http import file_response
 from streamscore.outputs.page._static import static_files
@@ -60,7 +60,7 @@ class History:
         return file_response(static_files(), "history.html")
 
     async def _nights(self, request: web.Request) -> web.Response:
-        view = self._view_of(request)
+        view = await started(self._view_of(request))
         stay = view.stay
         nights = await stay.nights()
         # A night's id, unlike a note's, has a slash.

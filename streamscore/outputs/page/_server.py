@@ -11,7 +11,7 @@ from aiohttp.typedefs import Handler
 
 from streamscore.core._messages import Payload
 from streamscore.outputs.page._access import rights
-from streamscore.outputs.page._api import api_routes, carry_out, current_figures
+from streamscore.outputs.page._api import api_routes, carry_out, current_figures, started, wait_for_start
 from streamscore.outputs.page._bed_view import BedView
 from streamscore.outputs.page._feed import DEPTH_STRIDE, BedFrames, Feeds, WardFrames
 from streamscore.outputs.page._history import History
@@ -94,13 +94,14 @@ class _Site:
         return file_response(static_files(), "handover.html")
 
     async def _handover(self, request: web.Request) -> web.Response:
+        await wait_for_start(self._views.values())
         beds = [await _handover_row(view) for view in list(self._views.values())]
         return web.json_response({"time_s": time.time(), "beds": beds})
 
     async def _act(self, request: web.Request) -> web.Response:
         if self._overview and "bed" not in request.query:
             raise web.HTTPBadRequest(text="Name the bed: /action?bed=NAME.")
-        await carry_out(self._view(request), request)
+        await carry_out(await started(self._view(request)), request)
         return web.Response(status=202)
 
     def _view(self, request: web.Request) -> BedView:

@@ -1,6 +1,7 @@
 """The HTTP API and /metrics, on beds whose updates the test gives."""
 
 import asyncio
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pytest
@@ -11,6 +12,7 @@ from support.http import ask
 from streamscore.core._actions import NotConfirmedError
 from streamscore.live._monitoring import health_routes
 from streamscore.outputs._updates import StandingBy, StayRead
+from streamscore.outputs.page import _api
 
 
 def test_a_bed_and_its_journal():
@@ -62,12 +64,29 @@ def test_an_error_is_a_sentence_in_json(path, body, password, status, words):
     assert words in answer["error"]
 
 
+def test_nothing_is_invented_about_a_bed_that_is_starting_or_has_ended(monkeypatch):
+    view = FedView("bed1", mode="sleep")
+    view.set_state({"preparing": True})
+    with served(view) as (url, call), ThreadPoolExecutor(1) as client:
+        with monkeypatch.context() as patch:
+            patch.setattr(_api, "_WAIT_FOR_START_S", 0)
+            assert [ask(f"{url}api/beds/bed1{part}")[0] for part in ("", "/journal", "/nights")] == [503] * 3
+        answer = client.submit(ask, url + "api/beds/bed1")
+        call(view.take, StayRead("", (), None))
+        assert [(bed["paused"], bed["alerts"]) for bed in ask(url + "api/beds")[1]] == [(None, None)]
+        call(view.set_state, {"paused": True, "alerts": alerts(signal_lost="medium")})
+        assert (answer.result()[1]["paused"], answer.result()[1]["alerts"]) == (True, ["signal_lost"])
+        call(view.set_status, "offline", "The replay has ended.")
+        assert ask(url + "api/beds/bed1/actions", {"kind": "pause"})[0] == 409
+
+
 def test_with_no_recording_open_last_night_comes_from_the_disk(tmp_path):
     folder = tmp_path / "bed1"
     nights = [store_night(folder, STARTED_AT - timedelta(days=3 - day), ["N2"] * 400 * day) for day in (1, 2)]
     view = FedView("bed1", mode="sleep")
     view.take(StayRead("", (), folder))
     view.take(StandingBy(None))
+    view.set_state({})
     with served(view) as (url, call):
         _, listed = ask(url + "api/beds/bed1/nights")
         assert [(night["total_sleep_min"], "path" in night) for night in listed] == [

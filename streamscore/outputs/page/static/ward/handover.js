@@ -92,7 +92,7 @@ function rows({ about, present, totals, strip, markers, incidents }) {
   const since = about.started_s !== null && `since ${momentWords(fromS, 0)}`;
   const mark = about.simulated ? "simulated" : about.replay && "replay";
   const name = element("th", "", element("bdi", "", about.bed), line(since, "aside"), line(mark, "aside"));
-  const log = logOf(about, markers, incidents);
+  const log = about.has_signal && about.stay === null ? [line("Not known until this bed has started.")] : logOf(about, markers, incidents);
   const row = (heading, ...cells) => element("tr", "", heading, ...[...cells, log.splice(0, LINES_A_ROW)].map((parts) => element("td", "", ...parts)));
   const all = [row(name, stateOf(about, present), soFar(about, totals, series))];
   while (log.length) all.push(row(element("th", "", element("bdi", "", about.bed), line("continued", "aside")), [], []));
