@@ -5,7 +5,6 @@ blocks, only streamscore's commands run, and those that need hardware only have 
 """
 
 import json
-import os
 import re
 import shlex
 import signal
@@ -67,14 +66,9 @@ def night_inputs():
         write_edf(Path(name), simulated_uv(900))
 
 
-def home_inputs():
-    Path("aplay").touch(0o700)
-
-
 INPUTS = {
     "anesthesia": anesthesia_inputs,
     "build-on": labelled_inputs,
-    "home": home_inputs,
     "own-model": labelled_inputs,
     "ward": ward_inputs,
 }
@@ -147,7 +141,7 @@ def test_a_guide_can_be_followed(guide, tmp_path, monkeypatch):
     blocks = BLOCK.findall(text)
     assert len(blocks) == text.count("```") / 2, "a block has no language"
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.setattr("streamscore.live.bed._sounds.find_output", lambda device: None)
     plt.switch_backend("agg")
     INPUTS.get(guide.stem, night_inputs)()
     for before, language, code in blocks:

@@ -56,11 +56,11 @@ class RemoteBed:
 
 
 @contextmanager
-def remote_bed(folder, broker, *options):
+def remote_bed(folder, broker, *options, command=("run", "lsl:absent", "--wait")):
     """``broker`` None is the embedded one."""
     http_port, port = free_port(), broker.port if broker else free_port()
     reaching = ("--mqtt", broker.url) if broker else ("--broker", port)
-    arguments = ("run", "lsl:absent", "--wait", "--out", folder, "--http", http_port, *reaching, *options)
+    arguments = (*command, "--out", folder, "--http", http_port, *reaching, *options)
     with Running(folder, *arguments) as run:
         run.wait_until(lambda: is_listening(port) and is_listening(http_port))
         with Subscriber(port) as client:
@@ -164,3 +164,12 @@ def test_commands_need_the_flag_and_none_outlasts_a_stop_or_an_outage(tmp_path, 
         bed.run.process.send_signal(signal.SIGCONT)
         bed.do("note", "second")
         bed.await_journal(("note", "first"), ("note", "second"))
+
+
+def test_a_ward_file_lets_its_bed_take_commands(tmp_path):
+    (tmp_path / "home.toml").write_text('mqtt_commands = true\n[beds.bed1]\nsource = "lsl:absent"')
+    with remote_bed(tmp_path, None, command=("ward", tmp_path / "home.toml")) as bed:
+        bed.do("note", "lights off")
+        bed.publish({"kind": "pause"}, retain=True)
+        bed.do("note", "lights on")
+        bed.await_journal(("note", "lights off"), ("note", "lights on"))
