@@ -41,6 +41,9 @@ nav:
       - guides/anesthesia.md
       - guides/notebook.md
       - guides/own-model.md
+      - guides/cues.md
+      - guides/build-on.md
+      - guides/updating.md
       - guides/troubleshooting.md
   - Reference:
       - Live:
@@ -49,10 +52,12 @@ nav:
           - reference/lsl.md
           - reference/quality.md
           - reference/page.md
+          - reference/http.md
           - reference/nights.md
           - reference/alarm.md
           - reference/alerts.md
           - reference/anesthesia.md
+          - reference/waves.md
           - reference/ward.md
           - reference/mqtt.md
           - reference/home-assistant.md
@@ -67,6 +72,7 @@ nav:
           - reference/training.md
           - reference/features.md
       - reference/python.md
+      - reference/own-code.md
   - How it works:
       - how-it-works/accuracy.md
       - how-it-works/performance.md
@@ -74,6 +80,9 @@ nav:
       - how-it-works/data.md
       - how-it-works/architecture.md
       - Model cards:
+          - models/sleep-v3.md
+          - models/depth-v3.md
+          - models/methods.md
           - models/sleep-v2.md
           - models/depth-v2.md
           - models/sleep-v1.md

@@ -8,7 +8,7 @@ from support.commands import json_lines, run_cli, wait_until
 from support.live import Headband, Mosquitto, Running, Subscriber, simulated_uv
 
 from streamscore import Scorer
-from streamscore.live.bed._acquisition import CONTINUE_WITHIN_S
+from streamscore.live.bed._interrupted import CONTINUE_WITHIN_S
 from streamscore.storage._recording import Recording
 
 

@@ -15,9 +15,10 @@ from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import Chunk
 from streamscore.core._messages import EPOCH_S, Payload, recording_id, to_payload
 from streamscore.live.bed._config import BedConfig
+from streamscore.live.bed._interrupted import CONTINUE_WITHIN_S, InterruptedRecording
 from streamscore.live.bed._live_recording import LiveRecording, joined
 from streamscore.live.bed._lsl_bridge import LslBridge
-from streamscore.live.bed._messages import Present, RecordingScorer, start_events, stored_length
+from streamscore.live.bed._messages import Present, RecordingScorer, start_events
 from streamscore.live.bed._outputs import BedOutputs
 from streamscore.live.bed._source import PausableSource, SourceFinder
 from streamscore.live.home._standby import Standby
@@ -27,13 +28,9 @@ from streamscore.live.journal._journal import Journal
 from streamscore.outputs._clock_mark import read_clock
 from streamscore.outputs._sound import Speaker
 from streamscore.outputs._updates import Published, RecordingBegan, SignalArrived, StandingBy
-from streamscore.storage._recording import Recording
 
 logger = logging.getLogger(__name__)
 
-CONTINUE_WITHIN_S = 30 * 60
-# A Pi starts with the time that it last saved, which it does each hour.
-_CLOCK_BEHIND_S = 2 * 3600
 _STEP_IS_BELIEVED_AFTER_S = 60.0
 _MOST_WAITING_MARKERS = 100
 
@@ -83,9 +80,8 @@ class Acquisition:
         self._lsl: LslBridge | None = None
         self._speaker: Speaker | None = None
         self._is_prepared = self._has_ended = self._misses_signal = False
-        # A recording that a restart interrupted: as stored, and then with its scorer restored.
-        self._interrupted: Recording | None = None
-        self._restored: RecordingScorer | None = None
+        self._interrupted: InterruptedRecording | None = None
+        self._begins_night = config.settings.new_recording
         self._standby: Standby | None = None
         self._recording: LiveRecording | None = None
         self._markers: deque[tuple[float, Payload]] = deque(maxlen=_MOST_WAITING_MARKERS)
@@ -107,7 +103,7 @@ class Acquisition:
         """Of the recording that is open, or that waits to be continued."""
         if self._recording:
             return self._recording.scorer.header.recording
-        return self._interrupted.header.recording if self._interrupted else None
+        return self._interrupted.stored.header.recording if self._interrupted else None
 
     @property
     def recorded_s(self) -> float:
@@ -139,6 +135,10 @@ class Acquisition:
             return 0.25
         return 0.002 if self._config.signal and self._recording and self._recording.is_behind else 0.0
 
+    @property
+    def _restored(self) -> RecordingScorer | None:
+        return self._interrupted.scorer if self._interrupted else None
+
     def start(self) -> None:
         if speaker := self._config.sounds.open():
             self._speaker = speaker
@@ -148,7 +148,7 @@ class Acquisition:
             self._outputs.direct.append(self._lsl)
         if self._settings.nightly:
             self._outputs.take(StandingBy(None))
-        self._find_interrupted(may_continue=not self._settings.new_recording)
+        self._find_interrupted()
 
     def prepared(self) -> None:
         self._is_prepared = True
@@ -198,15 +198,14 @@ class Acquisition:
                 scorer.waves.hold(paused=stay.paused, stopped=stay.cues_stopped)
         elif stay.paused:
             self.alerts.clear()
-        notes = ((note.text, note.bed_time_s - self.alerts.origin_s) for note in stay.notes())
-        self.alerts.arm_by((text, at_s) for text, at_s in notes if at_s >= -CONTINUE_WITHIN_S)
+        self.alerts.arm_by(stay)
 
     def end_stay(self) -> None:
         self._close_recording(has_ended=True)
         self._give_up_interrupted()
         self._markers.clear()
-        self._standby, self._misses_signal = None, False
-        self.alerts = start_events(self._config, self._clock.now_s).alerts
+        self._standby = None
+        self._end_alerts()
 
     def redate(self) -> None:
         if self._recording and (header := redated(self._recording.scorer.header)):
@@ -217,58 +216,47 @@ class Acquisition:
         self._finder.close()
         try:
             self._close_recording(has_ended=self._config.signal is not None)
+            if self._config.signal:
+                self._end_alerts()
         finally:
             for each in (self.source and self.source.source, self._lsl, self._speaker):
                 if each:
                     each.close()
 
-    def _find_interrupted(self, *, may_continue: bool = True) -> None:
-        stay, stored = self._journal.stay, self._folder.unfinished_recording()
-        self._interrupted, self._restored, idle_s = stored, None, self._folder.idle_s()
-        self.alerts.adopt(stay, stay.alerts)
-        if not (
-            may_continue
-            and stored
-            and stored.header.recording >= stay.id
-            and self._config.continues(stored.header)
-            and idle_s is not None
-            and -_CLOCK_BEHIND_S <= idle_s <= CONTINUE_WITHIN_S
-        ):
-            self._give_up_interrupted()
-            self.alerts = start_events(self._config, self._clock.now_s).alerts
-            self.alerts.adopt(stay, ["signal_lost"])
+    def _end_alerts(self) -> None:
+        self.alerts, self._misses_signal = start_events(self._config, self._clock.now_s).alerts, False
 
-    def _restore(self, stored: Recording) -> None:
-        stay, origin_s = self._journal.stay, stored.header.origin_s
-        scorer = RecordingScorer(redated(stored.header) or stored.header, self._config, self._background)
-        switches = (entry for entry in stay.entries.values() if entry.kind in ("pause", "resume"))
-        self.alerts = scorer.events.alerts
+    def _find_interrupted(self) -> None:
+        stay, stored = self._journal.stay, self._folder.unfinished_recording()
+        found = self._interrupted = InterruptedRecording(stored) if stored else None
+        if found and not self._begins_night and found.can_go_on(self._config, stay, self._folder.idle_s()):
+            self.alerts.adopt(stay, stay.alerts)
+        else:
+            self._give_up_interrupted()
+            self._end_alerts()
+            self.alerts.adopt(stay, [] if self._config.signal else ["signal_lost"])
+
+    def _restore(self, interrupted: InterruptedRecording) -> None:
+        scorer = interrupted.restore(self._config, self._journal.stay, self._background)
+        self.alerts, self._misses_signal = scorer.events.alerts, True
+        self._outputs.show_past(interrupted.stored, scorer.header)
         self.follow_stay()
-        scorer.restore(stored, [(entry.bed_time_s - origin_s, entry.kind == "pause") for entry in switches])
-        scorer.events.adopt(stay)
-        self._outputs.show_past(stored, scorer.header)
-        self._restored, self._misses_signal = scorer, True
 
     def _give_up_interrupted(self) -> None:
-        stored, was_shown = self._interrupted, self._restored is not None
-        self._interrupted = self._restored = None
-        if stored and self._settings.nightly:
+        name, was_shown, self._interrupted = self.name, self._restored is not None, None
+        if name and self._settings.nightly:
             self._misses_signal = False
-            self._folder.mark_ended(stored.header.recording)
-            self._on_closed(stored.header.recording, None)
+            self._folder.mark_ended(name)
+            self._on_closed(name, None)
         if was_shown:
             self._outputs.take(StandingBy(None))
 
     def _seek_source(self) -> None:
-        stored = self._interrupted
-        if (
-            self._restored
-            and self._clock.now_s - self.alerts.origin_s - self._restored.now_s > CONTINUE_WITHIN_S
-        ):
+        if self._interrupted and self._interrupted.has_expired(self._clock.now_s):
             self._give_up_interrupted()
         self._watch_absence()
         first_sample = (
-            stored.header.first_sample + stored_length(stored) if stored and self._config.signal else 0
+            self._interrupted.next_sample_of_file if self._interrupted and self._config.signal else 0
         )
         if opened := self._finder.poll(first_sample):
             self.source = PausableSource(opened, first_sample=first_sample, next_s=self._clock.now_s)
@@ -341,6 +329,7 @@ class Acquisition:
         name = max(recording_id(started_at), name_after(self._folder.latest), stay.id)
         header = self._config.header(source.lead, name, started_at, first_sample=source.position)
         header = replace(header, stay=stay.id, bed_time_s=source.next_s, **clock._asdict())
+        header, self._begins_night = replace(header, begins_night=self._begins_night), False
         self._outputs.take(RecordingBegan(header))
         scorer = RecordingScorer(header, self._config, self._background)
         scorer.events.adopt(stay)
@@ -360,7 +349,7 @@ class Acquisition:
             self.announce({"event": "night_begin"})
 
     def _open(self, scorer: RecordingScorer) -> LiveRecording:
-        self._interrupted = self._restored = self._standby = None
+        self._interrupted = self._standby = None
         self._misses_signal = True
         self._folder.set_span(scorer.header, math.inf)
         folder = self._folder if self._config.records else None
@@ -393,8 +382,7 @@ class Acquisition:
         )
         if was_off or (self._settings.nightly and scorer.night.has_ended):
             self._close_recording(has_ended=True)
-            self._misses_signal = False
-            self.alerts = start_events(self._config, self._clock.now_s).alerts
+            self._end_alerts()
         return messages
 
     def _read(self, source: PausableSource, wanted_samples: int) -> list[Chunk]:

@@ -27,6 +27,8 @@ _CLEAR_FOR_S, _INSIDE_FOR_S = 30.0, 300.0
 _INDUCED_INDEX = 60.0
 _INDUCED_FOR_S = 30.0
 _INDUCTION_TAKES_S = 300.0
+# A note that is earlier than this before the recording was about another case.
+_NOTE_ARMS_AHEAD_S = 30 * 60
 
 _SLEEP_NO_SIGNAL_MIN = 2.0
 _BATTERY_LOW_PERCENT = 10.0
@@ -179,9 +181,11 @@ class Alerts:
             "silenced_s": silenced_s,
         }
 
-    def arm_by(self, notes: Iterable[tuple[str, float]]) -> None:
-        """A note's text and time arm the alerts even if the index never falls, as when no drug arrives."""
-        self._armed_by_note_s = min((_arms_at_s(text, time_s) for text, time_s in notes), default=math.inf)
+    def arm_by(self, stay: Stay) -> None:
+        """A note arms the alerts even if the index never falls, as when the drug does not arrive."""
+        notes = ((note.text, note.bed_time_s - self.origin_s) for note in stay.notes())
+        times_s = (_arms_at_s(text, time_s) for text, time_s in notes if time_s >= -_NOTE_ARMS_AHEAD_S)
+        self._armed_by_note_s = min(times_s, default=math.inf)
 
     def arm_by_marker(self, text: str, time_s: float) -> None:
         """As a note does, but a marker from LSL is not in the journal."""

@@ -95,6 +95,7 @@ class Bed:
         finally:
             self._stopping.set()
             self._acquisition.close()
+            self._alert_fields()
             self._journal.close()
             self._work_through_queue(0.0)
             self._housekeeping.close()
@@ -106,7 +107,7 @@ class Bed:
         self._journal = Journal(self._folder, lambda name: self._queue.put(partial(self._on_copied, name)))
         self._clock = BedClock(bed_time_at_start(self._folder, self._journal), self._journal.clock)
         self._housekeeping = Housekeeping(
-            self._config.settings, self._folder, self._clock, self._outputs.outbox.save
+            self._config.settings, self._folder, self._journal, self._clock, self._outputs.outbox.save
         )
         self._show_stay()
         self._acquisition = Acquisition(
@@ -128,8 +129,8 @@ class Bed:
             day = datetime.fromtimestamp(deadline_s)
             logger.info("%s: the alarm is set for %s, next on %s.", self.name, alarm.window, f"{day:%A}")
         self._acquisition.start()
-        self._find_last_night()
         self._look_around([])
+        self._find_last_night()
 
     def _work_through_queue(self, wait_s: float) -> None:
         with suppress(queue.Empty):
@@ -264,9 +265,10 @@ class Bed:
         if (warning := self._acquisition.complaint or battery_warning) and warning != self._warning:
             logger.warning("%s: %s", self.name, warning)
         self._warning = warning
-        # A source logs its own doubt, as about its rate.
-        warning = warning or (getattr(source.source, "warning", None) if source else None)
-        warning = self._journal.problem or warning or self._hooks.problem or self._housekeeping.warning
+        # A source logs its own doubt, as about its rate. The battery's warning can last all night.
+        doubt: str | None = getattr(source.source, "warning", None) if source else None
+        warnings = (self._journal.problem, self._acquisition.complaint, doubt, self._hooks.problem)
+        warning = next(filter(None, (*warnings, self._housekeeping.warning, battery_warning)), None)
         return Present(True, warning, percent, alert_fields=self._alert_fields)
 
     def _alert_fields(self) -> Payload:
@@ -284,7 +286,7 @@ class Bed:
     def _sum_up(self, recording: str, night_end: Published | None) -> None:
         if self._config.settings.nightly:
             self._journal.store()
-            self._housekeeping.sum_up(recording, after=self._journal.wait)
+            self._housekeeping.sum_up(recording)
             self._find_last_night(night_end)
 
     def _find_last_night(self, night_end: Published | None = None) -> None:

@@ -76,7 +76,7 @@ class BedConfig:
         """Whether this bed would have made that recording, as far as is known without a live ``lead``."""
         lead = lead or (self.signal.lead if self.signal else header.lead)
         own = self.header(lead, header.recording, header.started_at, first_sample=header.first_sample)
-        placed = ("replay", "stay", "bed_time_s", "boot", "booted_at_s")
+        placed = ("replay", "stay", "begins_night", "bed_time_s", "boot", "booted_at_s")
         return header == replace(own, **{name: getattr(header, name) for name in placed})
 
 

@@ -15,6 +15,7 @@ from streamscore.core._messages import Payload, to_payload
 from streamscore.live._settings import BedSettings
 from streamscore.live.journal._clock import REDATED_WITHIN_S, BedClock, redated
 from streamscore.live.journal._folder import BedFolder
+from streamscore.live.journal._journal import Journal
 from streamscore.outputs._background import BackgroundQueue
 from streamscore.storage._corrections import corrections_file
 from streamscore.storage._recording import (
@@ -43,11 +44,17 @@ class Housekeeping:
     """For the bed's thread. The work, which could overlap a night, runs on a background thread."""
 
     def __init__(
-        self, settings: BedSettings, folder: BedFolder, clock: BedClock, save_outbox: Callable[[], None]
+        self,
+        settings: BedSettings,
+        folder: BedFolder,
+        journal: Journal,
+        clock: BedClock,
+        save_outbox: Callable[[], None],
     ) -> None:
         self.warning: str | None = None
         self._settings = settings
         self._folder = folder
+        self._await_copies = journal.wait
         self._clock = clock
         self._save_outbox = save_outbox
         self._jobs = BackgroundQueue(f"{settings.name}: looking after {folder.path}")
@@ -59,10 +66,9 @@ class Housekeeping:
             self._due_at, self._latest = time.monotonic() + _TIDY_EVERY_S, self._folder.latest
             self._jobs.add(self._tidy)
 
-    def sum_up(self, recording: str, *, after: Callable[[], None]) -> None:
-        """Write the summary and the report of a recording's night, once ``after`` has returned."""
+    def sum_up(self, recording: str) -> None:
+        """Write the summary and the report of a recording's night."""
         self._due_at = 0.0
-        self._jobs.add(after)
         self._jobs.add(partial(self._sum_up, self._folder.path / recording))
 
     def find_last_night(self, stay: str, open_recording: str | None, then: Callable[[Payload], None]) -> None:
@@ -78,6 +84,7 @@ class Housekeeping:
         from streamscore.outputs.report._report import report_of
         from streamscore.scoring._gather import published
 
+        self._await_copies()
         try:
             for name in {name for night in store_summary(folder) for name in night["recordings"]}:
                 part = folder.with_name(name)
@@ -88,6 +95,7 @@ class Housekeeping:
             logger.warning("%s: the night's report could not be written: %s", self._settings.name, error)
 
     def _last_night(self, stay: str, open_recording: str | None) -> Payload:
+        self._await_copies()
         nights = list_nights(self._folder.path, since=stay)
         if not (nights := [night for night in nights if open_recording not in night["recordings"]]):
             return {}

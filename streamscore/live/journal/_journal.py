@@ -152,7 +152,7 @@ class Journal:
             except OSError as error:  # The journal has them, and the next call tries again.
                 logger.debug("The journal's copy in %s cannot be written: %s", name, error)
             else:
-                # Taking over an older folder changes every copy, and is no reason to write every report again.
+                # Taking over an older folder changes every copy, but is no reason to redo every report.
                 is_news = name in self._copied or any(each.id not in self._read_at_start for each in entries)
                 self._copied[name] = entries
                 if is_changed and is_news:

@@ -103,7 +103,8 @@ def test_before_induction_neither_waking_nor_a_lost_signal_alerts():
 @pytest.mark.parametrize(("marker", "times_s"), [("Induction", [310]), ("incision", [11]), ("bolus", [])])
 def test_a_marker_arms_the_alerts_of_a_patient_who_stays_awake(marker, times_s):
     bed = Bed(index_high=60)
-    bed.alerts.arm_by([(marker, 0)])
+    bed.enter("note", marker)
+    bed.alerts.arm_by(bed.stay)
     assert [event[0] for event in bed.show([95] * 400)] == times_s
 
 

@@ -13,7 +13,7 @@ from support.bedside import Bedside, FedSource, dead, eeg
 from support.commands import wait_until
 
 from streamscore.analysis._stored_nights import list_nights
-from streamscore.live.bed._acquisition import CONTINUE_WITHIN_S
+from streamscore.live.bed._interrupted import CONTINUE_WITHIN_S
 from streamscore.storage._recording import Recording, signal_files
 
 
