@@ -13,6 +13,7 @@ from streamscore.core._lead import Source
 _SLOWEST_CLOCK = 0.02
 # A stamp further from the present than this is on another clock.
 _OLDEST_STAMP_S = 10.0
+_BACKLOG_S = 1.0
 
 
 class LiveTiming:
@@ -25,12 +26,13 @@ class LiveTiming:
         self._clock: SourceClock | None = None
         # Each is a clock's time minus the signal's. The second is of this computer's LSL clock.
         self._least_lag_s, self._lsl_lag_s = math.inf, math.nan
-        self._clock_offset_s = self._followed_at = self._offset_at = 0.0
+        self._gained_s = self._clock_offset_s = self._followed_at = self._offset_at = 0.0
 
     def follow(self, source: Source, count: int) -> None:
         """Call it after a read, which brought the signal to ``count`` samples."""
         now, signal_s = time.monotonic(), count / source.lead.rate_hz
         allowed_s = self._least_lag_s + _SLOWEST_CLOCK * (now - self._followed_at)
+        self._gained_s = allowed_s - (now - signal_s) if allowed_s < math.inf else 0.0
         self._least_lag_s, self._followed_at = min(allowed_s, now - signal_s), now
         if not (isinstance(source, LiveSource) and isinstance(source.link, LslLink)):
             return
@@ -42,9 +44,12 @@ class LiveTiming:
             self._lsl_lag_s = stamp_s + self._clock_offset_s - signal_s
 
     def age_s(self, signal_s: float) -> float:
-        by_stamp_s = load_pylsl().local_clock() - signal_s - self._lsl_lag_s if self._clock else 0.0
-        by_arrival_s = time.monotonic() - signal_s - self._least_lag_s
-        return max(by_arrival_s, by_stamp_s if by_stamp_s < _OLDEST_STAMP_S else 0.0, 0.0)
+        by_stamp_s = load_pylsl().local_clock() - signal_s - self._lsl_lag_s if self._clock else math.inf
+        by_arrival_s = max(time.monotonic() - signal_s - self._least_lag_s, 0.0)
+        if by_stamp_s < _OLDEST_STAMP_S:
+            return max(by_arrival_s, by_stamp_s)
+        # Samples that come much faster than their rate are a backlog, and more of it may follow.
+        return by_arrival_s + (self._gained_s if self._gained_s > _BACKLOG_S else 0.0)
 
     def lsl_time_s(self, signal_s: float) -> float | None:
         return round(signal_s + self._lsl_lag_s, 6) if self._clock else None

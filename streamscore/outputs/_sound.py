@@ -19,7 +19,7 @@ from streamscore.outputs._updates import BedState, Update
 _RATE_HZ = 48_000
 _LONGEST_S, _LARGEST_BYTES = 60, 50_000_000
 _STALLED_AFTER_S = 0.5
-_REOPEN_EVERY_S = 2.0
+_REOPEN_EVERY_S, _LONGEST_WAIT_S = 2.0, 60.0
 # The alarm swells from this level to full scale.
 _ALARM_FROM_DB, _ALARM_SWELLS_FOR_S = -30, 60
 
@@ -153,6 +153,7 @@ class Speaker:
 
     def _keep_open(self) -> None:
         library, channels = _library(), min(self._output["max_output_channels"], 2)
+        wait_s = _REOPEN_EVERY_S
         while not self._closing.is_set():
             with (
                 suppress(library.PortAudioError),
@@ -162,10 +163,12 @@ class Speaker:
             ):
                 self.latency_s = stream.latency
                 while not self._closing.wait(_REOPEN_EVERY_S) and stream.active:
-                    self.problem = None
+                    self.problem, wait_s = None, _REOPEN_EVERY_S
             self.problem = f"The sound output {self.name} does not work, and is tried again."
             self._drop_late()
-            self._closing.wait(_REOPEN_EVERY_S)
+            self._closing.wait(wait_s)
+            # ALSA prints several lines for each attempt.
+            wait_s = min(1.5 * wait_s, _LONGEST_WAIT_S)
 
     def _drop_late(self) -> None:
         while self._due and self._due[0][1] < time.monotonic():

@@ -40,7 +40,7 @@ class CuePlanner:
         self._sounds = sounds
         self._forecast: PhaseForecast | None = None
         # The usual length of a chunk and age of a sample, and the signal time at which the last chunk came.
-        self._chunk_s = self._age_s = self._arrived_s = 0.0
+        self._chunk_s = self._age_s = self._arrived_s = self._late_at_s = 0.0
         self.gate = Gate(cue, settings)
         self.delay_s = settings.cue_delay / 1000
         self.late_count = 0
@@ -81,8 +81,9 @@ class CuePlanner:
         self, columns: range, new_spindles: list[int], in_nrem: bool
     ) -> Iterator[tuple[int, WaveMessage]]:
         for column in self._candidates(columns, new_spindles, in_nrem):
-            step_s = (column + self._bands.origin) / RATE_HZ
-            if not self.gate.is_due(step_s) or self.why_shut(column):
+            # Cues from one chunk would sound together, so the interval counts from when they are given.
+            given_s = max((column + self._bands.origin) / RATE_HZ, self._arrived_s)
+            if not self.gate.is_due(given_s) or self.why_shut(column):
                 continue
             known_s = self._bands.known_s(column)
             # Only the forecast makes up for the usual age.
@@ -90,11 +91,13 @@ class CuePlanner:
                 self._arrived_s - known_s - (self._age_s if self._forecast else 0)
                 > self.gate.rule.late_after_s
             ):
-                self.late_count += 1
+                # A backlog counts once.
+                self.late_count += self._arrived_s != self._late_at_s
+                self._late_at_s = self._arrived_s
                 continue
             sound = self._sounds[self.gate.count % len(self._sounds)] if self._sounds else None
             duration_s = sound.duration_s if sound else 0.0
-            is_sham = self.gate.admit(step_s, duration_s)
+            is_sham = self.gate.admit(given_s, duration_s)
             cue = WaveMessage(
                 kind="cue",
                 onset_s=round(max(self._arrived_s, known_s) + self.delay_s, 6),

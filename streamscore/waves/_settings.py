@@ -25,8 +25,8 @@ class CueRule(NamedTuple):
 CUE_RULES: dict[CueKind, CueRule] = {
     "slow-wave": CueRule(("N2", "N3"), late_after_s=0.08, interval_s=2.0, after_min=1.0),
     "spindle": CueRule(("N2", "N3"), late_after_s=0.25, interval_s=3.0, after_min=1.0),
-    "nrem": CueRule(("N2", "N3"), late_after_s=2.0, interval_s=10.0, after_min=3.0),
-    "rem": CueRule(("REM",), late_after_s=2.0, interval_s=30.0, after_min=3.0),
+    "nrem": CueRule(("N2", "N3"), late_after_s=1.0, interval_s=10.0, after_min=3.0),
+    "rem": CueRule(("REM",), late_after_s=1.0, interval_s=30.0, after_min=3.0),
 }
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.bedside import Bedside
-from support.commands import json_lines, run_cli, wait_until
-from support.live import Outlet, Running, Subscriber, write_edf
+from support.commands import free_port, json_lines, run_cli, wait_until
+from support.live import Outlet, Running, Subscriber, is_listening, write_edf
 from support.sound import SoundServer
 from support.waves import deep_sleep_uv
 
@@ -110,6 +110,7 @@ def test_live_cues_are_heard_and_reach_lsl_and_hooks_on_the_clock_of_the_source(
         cue["lsl_time_s"] - cue["onset_s"] == pytest.approx(sender.first_stamp, abs=0.02) for cue in cues
     )
     assert cues[0]["sound"] == "pink"
+    assert cues[0]["detected_s"] > 290, "a cue was given for the backlog"
 
 
 def test_the_alarm_is_heard_without_a_hook(tmp_path, wall_clock):
@@ -160,3 +161,15 @@ def test_stopping_cues_and_their_limit_outlast_a_restart(tmp_path):
 )
 def test_mistakes_show_at_the_start(options, words):
     assert words in run_cli("demo", *QUIET, *options).stderr
+
+
+def test_the_page_marks_cues_and_stops_them(tmp_path, page):
+    port = free_port()
+    with Running(
+        tmp_path, "demo", "--cue", "slow-wave", "--speed", "200", "--mqtt", "off", "--http", port
+    ) as run:
+        run.wait_until(lambda: is_listening(port))
+        page.goto(f"http://127.0.0.1:{port}/")
+        page.wait_for_selector("#trace path.wave.cue", state="attached", timeout=120_000)
+        page.click("text=Stop cues")
+        page.wait_for_selector("text=Held: cues were stopped")

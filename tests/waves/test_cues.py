@@ -62,6 +62,11 @@ def test_a_cue_that_would_be_late_is_dropped():
     assert made.cues.late_count == 1
 
 
+def test_cues_from_a_source_that_sends_in_bursts_keep_their_interval():
+    cues = find(detector(**PROBE), deep_sleep_uv(), "cue", chunk=300, age_s=0.0)
+    assert np.diff(onsets_s(cues)).min() == pytest.approx(3)
+
+
 @pytest.mark.parametrize(
     "verdict",
     [{"stage": "W"}, {"stage": "REM"}, {"probability": 0.7}, {"stage": None, "quality": "noise"}],
