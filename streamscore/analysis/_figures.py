@@ -12,8 +12,9 @@ from streamscore.analysis._nights import GOOD_COVERAGE_PERCENT, place_night
 from streamscore.analysis._outline import BAD_SIGNAL, NO_STAGE, Outline, about
 from streamscore.analysis._statistics import SLEEP_STAGES, depth_statistics, sleep_cycles, sleep_statistics
 from streamscore.core._messages import EPOCH_S, SCHEMA, Payload
+from streamscore.core._modes import MODES
 from streamscore.scoring._margins import likely_ranges, shipped_margins
-from streamscore.scoring._scored import BETWEEN_RECORDINGS, RESEARCH_NOTICE, STAGES_BY_LETTER, Scored
+from streamscore.scoring._scored import BETWEEN_RECORDINGS, STAGES_BY_LETTER, Scored
 
 _EPOCH_MIN = EPOCH_S / 60
 _SUMMED_OVER_NIGHTS = (
@@ -208,5 +209,5 @@ def case_figures(scored: Scored) -> Payload:
         "notes": [*scored.notes, *signal["notes"]],
         "markers": markers_of(scored.events),
         "alerts": alerts_of(scored.events, len(scored.decisions), scored.column("alerts")),
-        "notice": RESEARCH_NOTICE,
+        "notice": MODES[scored.mode].notice,
     }

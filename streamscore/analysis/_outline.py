@@ -8,12 +8,11 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from streamscore.analysis._conditions import Condition, conditions_of
-from streamscore.core._messages import Payload
-from streamscore.scoring._scored import NOT_STORED, STAGES_BY_LETTER, Scored
+from streamscore.core._messages import STAGE_LETTERS, Payload
+from streamscore.scoring._scored import NOT_STORED, Scored
 from streamscore.storage._recording import ENDED_FILE, Recording, RecordingHeader
 
 BAD_SIGNAL, NO_STAGE = "-", "?"
-_LETTERS = {stage: letter for letter, stage in STAGES_BY_LETTER.items()}
 _STILL_RUNNING = timedelta(minutes=2)
 
 
@@ -50,7 +49,7 @@ class Outline:
 def letter_of(decision: Payload) -> str:
     """An epoch whose decision was lost counts as worn, so that the loss shows in the night's coverage."""
     is_worn = decision.get("quality") in ("ok", NOT_STORED)
-    return _LETTERS.get(str(decision.get("stage")), NO_STAGE if is_worn else BAD_SIGNAL)
+    return STAGE_LETTERS.get(str(decision.get("stage")), NO_STAGE if is_worn else BAD_SIGNAL)
 
 
 def about(scored: Scored) -> Payload:

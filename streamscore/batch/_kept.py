@@ -17,18 +17,15 @@ def as_json(result: DecidedNight | ShownCase) -> str:
     if isinstance(result, DecidedNight):
         kind, content = _NIGHT_FORMAT, vars(result)
     else:
-        shown = np.where(np.isnan(result.shown), np.array(None), result.shown).tolist()
-        kind, content = (
-            _CASE_FORMAT,
-            {
-                "subject": result.subject,
-                "name": result.name,
-                "reference": result.reference,
-                "reference_times_s": result.times_s.tolist(),
-                "reference_values": result.bis.tolist(),
-                **dict(zip(SHOWN_KEYS, shown, strict=True)),
-            },
-        )
+        kind, shown = _CASE_FORMAT, np.where(np.isnan(result.shown), np.array(None), result.shown).tolist()
+        content = {
+            "subject": result.subject,
+            "name": result.name,
+            "reference": result.reference,
+            "reference_times_s": result.times_s.tolist(),
+            "reference_values": result.bis.tolist(),
+            **dict(zip(SHOWN_KEYS, shown, strict=True)),
+        }
     return json.dumps({"format": kind, "version": _VERSION, **content}, allow_nan=False) + "\n"
 
 

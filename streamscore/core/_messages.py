@@ -8,6 +8,8 @@ from typing import Any, ClassVar, Literal
 SCHEMA = 1
 EPOCH_S = 30
 STAGES = ("W", "N1", "N2", "N3", "REM")
+# Hypnograms are stored and sent as these letters. The page's words.js has the same.
+STAGE_LETTERS = {"W": "W", "N1": "1", "N2": "2", "N3": "3", "REM": "R", "S": "S", "MT": "M"}
 
 Mode = Literal["sleep", "anesthesia"]
 Quality = Literal["ok", "gap", "flat", "clipped", "noise", "contact"]
@@ -94,6 +96,7 @@ class DepthMessage:
 
 
 Message = StageMessage | LiveMessage | DepthMessage
+DEPTH_MEASURES = tuple(name for name, kind in DepthMessage.__annotations__.items() if kind == float | None)
 
 
 def topic_of(bed: str, kind: str) -> str:

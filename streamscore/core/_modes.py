@@ -12,8 +12,7 @@ class ModeProfile:
     name: Mode
     step_s: int
     step_noun: str
-    # The topic of the final decisions, and the key of the value in each.
-    topic: str
+    # The key of the value in each final decision.
     value_key: str
     # How often a live run says something, provisional or final.
     update_every_s: int
@@ -30,7 +29,6 @@ SLEEP = ModeProfile(
     name="sleep",
     step_s=EPOCH_S,
     step_noun="epoch",
-    topic="stage",
     value_key="stage",
     update_every_s=10,
     has_nights=True,
@@ -42,7 +40,6 @@ ANESTHESIA = ModeProfile(
     name="anesthesia",
     step_s=1,
     step_noun="second",
-    topic="depth",
     value_key="index",
     update_every_s=1,
     has_nights=False,

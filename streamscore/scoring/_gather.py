@@ -5,16 +5,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import LeadRequest, Signal
 from streamscore.core._messages import Mode, Payload
+from streamscore.core._modes import MODES
 from streamscore.scoring._events import annotated_events, logged_waves, recording_events
-from streamscore.scoring._models import Model, load_model
+from streamscore.scoring._models import Model, find_model, load_model
 from streamscore.scoring._published import as_published
-from streamscore.scoring._reviewed_model import reviewed_model
 from streamscore.scoring._scored import Scored
 from streamscore.scoring._whole_signal import TooShortError, open_signal, score_payloads
-from streamscore.storage._corrections import read_review
+from streamscore.storage._corrections import Review, read_review
+from streamscore.storage._own_code import names_code
 from streamscore.storage._recording import Recording, is_recording
+from streamscore.storage._text import printable
 from streamscore.waves._settings import WaveSettings
 
 _log = logging.getLogger(__name__)
@@ -39,7 +42,7 @@ def gather(
     found afresh; a recording's cues stay as they were given.
     """
     path, *others = [source] if isinstance(source, Path) else source
-    review = None if live or others or mode == "anesthesia" else read_review(path)
+    review = None if live or others or not MODES[mode or "sleep"].has_nights else read_review(path)
     for part in (path, *others) if others else ():
         if read_review(part):
             _log.warning("The corrections of %s apply to it alone, not to the joined signal.", part)
@@ -69,7 +72,7 @@ def gather(
     return replace(
         scored,
         revised=not live,
-        corrections=review.stages if review and scored.mode == "sleep" else {},
+        corrections=review.stages if review and MODES[scored.mode].has_nights else {},
         request=request,
         path=None if others else path,
     )
@@ -81,6 +84,33 @@ def published(recording: Recording) -> Scored:
     if review and review.model and recording.sample_count:
         return gather(recording.folder)
     return replace(as_published(recording), revised=True, corrections=review.stages if review else {})
+
+
+def reviewed_model(review: Review) -> str | None:
+    """The ``--model`` that a night was reviewed with, so that its report shows what the reviewer saw.
+
+    None for a recording's own stages, or a model that is gone.
+    Corrections travel with their night, so nothing in them may lead to someone's Python code.
+    """
+    if review.model is None:
+        return None
+    if review.model_file is None and _is_shipped(review.model):
+        return review.model
+    file = Path(review.model_file or "")
+    if file.is_absolute() and file.is_file():
+        return str(file)
+    _log.warning(
+        "This night was reviewed with the model %s: give it as --model to get the stages that were on show.",
+        printable(review.model_file or review.model, 200),
+    )
+    return None
+
+
+def _is_shipped(name: str) -> bool:
+    try:
+        return not names_code(name) and find_model(name) != Path(name)
+    except (StreamscoreError, OSError):
+        return False
 
 
 def score_afresh(

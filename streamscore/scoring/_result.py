@@ -11,9 +11,10 @@ import numpy as np
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import Mode
+from streamscore.core._modes import MODES
 from streamscore.scoring._arguments import errors_in_python_words
 from streamscore.scoring._models import Model
-from streamscore.scoring._scored import RESEARCH_NOTICE, Scored
+from streamscore.scoring._scored import Scored
 from streamscore.waves._message import WaveMessage
 from streamscore.waves._settings import WaveSettings
 
@@ -138,13 +139,10 @@ class Result:
         return out
 
     def __repr__(self) -> str:
-        scored = self._scored
-        steps = "epochs" if self.mode == "sleep" else "seconds"
-        notice = "" if self.mode == "sleep" else f". {RESEARCH_NOTICE}"
-        return (
-            f"<Result of {scored.name!r}: {len(scored.decisions):,} {steps} of {scored.signal.lead.label!r} "
-            f"by {scored.model}{notice}>"
-        )
+        scored, mode = self._scored, MODES[self.mode]
+        steps = f"{len(scored.decisions):,} {mode.step_noun}s of {scored.signal.lead.label!r}"
+        notice = f". {mode.notice}" if mode.notice else ""
+        return f"<Result of {scored.name!r}: {steps} by {scored.model}{notice}>"
 
     def _repr_html_(self) -> str:
         from streamscore.outputs.notebook._reporting import summary_html

@@ -13,7 +13,7 @@ import numpy as np
 
 from streamscore.core._arrays import Floats
 from streamscore.core._lead import Chunk, Derivation, LeadRequest, Signal
-from streamscore.core._messages import EPOCH_S, STAGES, Mode, Payload
+from streamscore.core._messages import EPOCH_S, STAGE_LETTERS, STAGES, Mode, Payload
 from streamscore.core._modes import MODES
 from streamscore.core._stager import ModelMargins
 from streamscore.signal.quality._watch import derive
@@ -21,10 +21,9 @@ from streamscore.signal.quality._watch import derive
 _log = logging.getLogger(__name__)
 
 _PIECE_SAMPLES = 2**16
-RESEARCH_NOTICE = "For research and teaching: this is not BIS, and must not guide dosing."
 NOT_STORED = "not_stored"
 BETWEEN_RECORDINGS = "between_recordings"
-STAGES_BY_LETTER = {"W": "W", "1": "N1", "2": "N2", "3": "N3", "R": "REM", "S": "S", "M": "MT"}
+STAGES_BY_LETTER = {letter: stage for stage, letter in STAGE_LETTERS.items()}
 
 
 class Marker(NamedTuple):

@@ -21,12 +21,12 @@ from streamscore.core._messages import (
     DepthMessage,
     LiveMessage,
     Payload,
-    Quality,
     StageMessage,
     offset_s,
     recording_id,
     to_payload,
 )
+from streamscore.core._modes import MODES
 from streamscore.core._stager import SleepModel
 from streamscore.scoring._models import Model
 from streamscore.scoring._scorer import start_scorer
@@ -91,7 +91,7 @@ def score_signal(
         samples += len(chunk.samples_uv)
         yield from (message for message in scorer.push(chunk) if not isinstance(message, LiveMessage))
     yield from (message for message in scorer.flush() if not isinstance(message, LiveMessage))
-    _require_length(signal, samples, EPOCH_S if model.mode == "sleep" else 1)
+    _require_length(signal, samples, MODES[model.mode].step_s)
 
 
 def score_payloads(signal: Signal, model: Model, name: str, *, whole_night: bool) -> Iterator[Payload]:
@@ -121,10 +121,10 @@ def observe_epochs(signal: Signal, features: FeatureSet) -> Iterator[Observation
     _require_length(signal, samples, EPOCH_S)
 
 
-def extract_night(signal: Signal, features: FeatureSet) -> tuple[Floats, list[Quality]]:
-    """A row of features (NaN if the signal is bad) and a quality for each epoch."""
+def extract_night(signal: Signal, features: FeatureSet) -> tuple[Floats, list[str]]:
+    """A row of features (NaN if the signal is bad) for each epoch, and the lead that it was taken from."""
     observations = list(observe_epochs(signal, features))
-    return _feature_rows(observations, features), [observation.quality for observation in observations]
+    return _feature_rows(observations, features), [each.lead or "" for each in observations]
 
 
 def _feature_rows(observations: Sequence[Observation], features: FeatureSet) -> Floats:

@@ -20,6 +20,11 @@ def seconds_of_day(moment: datetime | time) -> float:
     return moment.hour * 3600 + moment.minute * 60 + moment.second + moment.microsecond / 1e6
 
 
+def format_elapsed(time_s: float) -> str:
+    minutes, seconds = divmod(int(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
 def in_one_night(times_of_day_s: Floats) -> Floats:
     """Times in any order, with a day added after midnight. The night begins after their longest pause."""
     ordered = np.sort(times_of_day_s)

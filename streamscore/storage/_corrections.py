@@ -37,7 +37,7 @@ class Review:
     """``stages`` has each epoch that was set or confirmed. ``request`` is how the signal was read.
 
     ``model`` proposed the stages at the last sitting, and is None if they were a recording's published ones.
-    It and ``model_file`` are stored text: ``scoring._reviewed_model`` says what may be loaded.
+    It and ``model_file`` are stored text: ``reviewed_model`` says what may be loaded.
     """
 
     request: LeadRequest

@@ -3,9 +3,10 @@
 import codecs
 import io
 import logging
+import operator
 import re
 import tomllib
-from collections.abc import Generator
+from collections.abc import Container, Generator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -122,6 +123,18 @@ def escape_controls(text: str) -> str:
 def escape_lines(text: str) -> str:
     """The same for a message that may have several lines."""
     return "\n".join(map(escape_controls, text.split("\n")))
+
+
+def or_dash(value: object, form: str) -> str:
+    """A table's cell."""
+    return "-" if value is None else form.format(value)
+
+
+def aligned(rows: Sequence[Sequence[str]], *, left: Container[int]) -> list[str]:
+    """A table's lines. The columns that are not ``left`` are set to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    pads = [str.ljust if at in left else str.rjust for at in range(len(widths))]
+    return ["  ".join(map(operator.call, pads, row, widths)).rstrip() for row in rows]
 
 
 def _open(path: Path) -> io.TextIOWrapper:

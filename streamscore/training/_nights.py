@@ -6,8 +6,6 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-import numpy as np
-
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._feature_set import FeatureSet
 from streamscore.core._lead import LeadRequest, Signal
@@ -15,7 +13,7 @@ from streamscore.core._messages import EPOCH_S
 from streamscore.core._stager import LabelledNight
 from streamscore.labels._hypnograms import read_hypnogram
 from streamscore.labels._manifest import ManifestRow
-from streamscore.scoring._whole_signal import observe_epochs, open_signal
+from streamscore.scoring._whole_signal import extract_night, open_signal
 from streamscore.storage._corrections import Review, read_review
 from streamscore.storage._fingerprint import fingerprint
 from streamscore.training._feature_cache import Epochs, cached_features
@@ -46,7 +44,7 @@ def load_night(
         request = replace(review.request, **given)
     signal = open_signal(row.files, request)
     key = fingerprint(row.path, request, features.name, features.names, features.auxiliary)
-    epochs = cache(lambda: cached_features(key, lambda: _extract(signal, features)))
+    epochs = cache(lambda: cached_features(key, lambda: Epochs(*extract_night(signal, features))))
     if review is not None:
         stages = review.labels(len(epochs().features))
     else:
@@ -56,13 +54,6 @@ def load_night(
     values, leads = epochs()
     stages = stages[: len(values)] + [None] * (len(values) - len(stages))
     return LabelledNight(subject=row.subject, name=row.path.name, features=values, stages=stages, leads=leads)
-
-
-def _extract(signal: Signal, features: FeatureSet) -> Epochs:
-    observations = list(observe_epochs(signal, features))
-    bad = np.full(len(features.names), np.nan)
-    rows = np.array([bad if each.features is None else each.features for each in observations], np.float64)
-    return Epochs(rows, [each.lead or "" for each in observations])
 
 
 def read_labels(

@@ -6,7 +6,7 @@ from support.recordings import epochs_of, write_recording
 
 from streamscore import StreamscoreError
 from streamscore.core._lead import LeadRequest
-from streamscore.scoring._reviewed_model import reviewed_model
+from streamscore.scoring._gather import reviewed_model
 from streamscore.storage._corrections import CorrectionLog, corrections_file, read_review
 from streamscore.storage._recording import Recording
 

@@ -16,7 +16,6 @@ from filelock import FileLock, Timeout
 from platformdirs import user_cache_path
 
 from streamscore.acquisition._link import SourceUnavailableError
-from streamscore.acquisition.bluetooth._other_programs import is_being_read
 from streamscore.storage._text import printable
 
 # bleak logs what it then recovers from, or raises.
@@ -108,7 +107,7 @@ async def scan(duration_s: float, *, until: Callable[[list[Headband], float], ob
             # BlueZ keeps the connection of a program that was killed.
             with suppress(BleakError, NotImplementedError):
                 for device in await (await BleakAdapter.get()).get_connected_devices([_SERVICE]):
-                    if await is_being_read(device.address.upper()):
+                    if await _is_being_read(device.address.upper()):
                         being_read.add(device.address)
                     note(device)
             began_s = clock()
@@ -117,6 +116,34 @@ async def scan(duration_s: float, *, until: Callable[[list[Headband], float], ob
     except Exception as error:
         raise SourceUnavailableError(_cure(error)) from error
     return sorted(found.values(), key=lambda headband: (headband.name, headband.address))
+
+
+async def _is_being_read(address: str) -> bool:
+    """Tells a headband that another program is reading from one that a killed program left connected.
+
+    macOS and Windows end a connection with its program. BlueZ keeps it, but ends the subscriptions.
+    """
+    if sys.platform != "linux":
+        return True
+    else:  # noqa: RET505 (mypy follows sys.platform through else only)
+        from dbus_fast import BusType, Message
+        from dbus_fast.aio import MessageBus
+
+        bus = await MessageBus(bus_type=BusType.SYSTEM).connect()
+        try:
+            reply = await bus.call(
+                Message("org.bluez", "/", "org.freedesktop.DBus.ObjectManager", "GetManagedObjects")
+            )
+        finally:
+            bus.disconnect()
+            await bus.wait_for_disconnect()
+        objects = reply.body[0] if reply.signature == "a{oa{sa{sv}}}" else {}
+        return any(
+            name in ("Notifying", "NotifyAcquired") and state.value
+            for path, interfaces in objects.items()
+            if f"/dev_{address.replace(':', '_')}/" in path
+            for name, state in interfaces.get("org.bluez.GattCharacteristic1", {}).items()
+        )
 
 
 def _cure(error: Exception) -> str:

@@ -12,10 +12,10 @@ from streamscore.analysis._stored_nights import list_nights
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import LeadRequest
 from streamscore.core._messages import Mode
+from streamscore.core._modes import MODES
 from streamscore.outputs.export._formats import SUFFIXES, write_export
 from streamscore.outputs.report._report import choose_night
 from streamscore.scoring._gather import gather
-from streamscore.scoring._scored import RESEARCH_NOTICE
 from streamscore.storage._atomic import replace_atomically
 from streamscore.storage._corrections import read_review
 from streamscore.storage._recording import HEADER_FILE, Recording, is_recording
@@ -83,8 +83,8 @@ def export_to(
         contents = write_export(scored, file, target.suffix, samples=target.has_samples)
     if scored.signal.lead.simulated:
         _log.warning("The signal of this recording is simulated.")
-    if scored.mode == "anesthesia":
-        _log.info(RESEARCH_NOTICE)
+    if notice := MODES[scored.mode].notice:
+        _log.info(notice)
     _log.info("Wrote %s to %s.", contents, target.path)
     if scored.mode == "sleep" and scored.decisions and not (target.signal and target.suffix == ".csv"):
         _log.info(_LIVE_STAGES if live else _REPORT_STAGES)

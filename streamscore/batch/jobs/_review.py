@@ -13,14 +13,14 @@ from pathlib import Path
 from streamscore.batch.jobs._export import find_recording
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import LeadRequest
+from streamscore.core._modes import MODES
 from streamscore.live._process import run_until_stopped
 from streamscore.live._settings import parse_listen_address
 from streamscore.outputs.report._report import report_of
 from streamscore.outputs.review._server import serve_review
 from streamscore.outputs.review._session import ReviewSession
-from streamscore.scoring._gather import gather
+from streamscore.scoring._gather import gather, reviewed_model
 from streamscore.scoring._models import DEFAULT_MODELS, find_model
-from streamscore.scoring._reviewed_model import reviewed_model
 from streamscore.storage._corrections import CorrectionLog, read_review
 from streamscore.storage._text import escape_controls
 from streamscore.waves._settings import WaveSettings
@@ -60,7 +60,7 @@ def open_session(
     if model is None and (review := read_review(path)):
         model = reviewed_model(review)
     scored = gather(path, request, model=model, waves=waves)
-    if scored.mode != "sleep":
+    if not MODES[scored.mode].has_nights:
         raise StreamscoreError(f"Only sleep stages can be reviewed, and {scored.model} gives a depth index.")
     if scored.is_wake_or_sleep:
         raise StreamscoreError(

@@ -11,9 +11,9 @@ from typing import Literal
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import Lead, LeadRequest
 from streamscore.core._messages import EPOCH_S, DepthMessage, StageMessage, to_json
+from streamscore.core._modes import ANESTHESIA
 from streamscore.outputs.export._csv import csv_line, decision_columns, decision_table
 from streamscore.scoring._gather import score_afresh
-from streamscore.scoring._scored import RESEARCH_NOTICE
 from streamscore.scoring._whole_signal import open_signal, score_payloads, score_signal
 from streamscore.storage._text import escape_controls
 from streamscore.training._choices import ModelChoice
@@ -154,7 +154,7 @@ def _depth_table(messages: Iterator[DepthMessage], remarks: _Remarks) -> Iterato
         f"an index for {shown / seconds:.0%} of the time, mean {total / shown:.0f}" if shown else "no index"
     )
     yield f"In {clock(seconds)}: {index}.\n"
-    yield RESEARCH_NOTICE + "\n"
+    yield f"{ANESTHESIA.notice}\n"
 
 
 def _cell(value: float | None, form: str) -> str:

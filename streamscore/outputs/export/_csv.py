@@ -11,8 +11,9 @@ import numpy as np
 
 from streamscore.core._arrays import Floats
 from streamscore.core._messages import STAGES, Mode, Payload
+from streamscore.core._modes import MODES
 from streamscore.outputs.export._annotations import annotations_of, stored_decisions
-from streamscore.scoring._scored import RESEARCH_NOTICE, Scored
+from streamscore.scoring._scored import Scored
 from streamscore.storage._recording import SAMPLE_TYPE
 from streamscore.storage._text import spreadsheet_safe
 
@@ -53,7 +54,7 @@ def write_decisions(scored: Scored, file: BinaryIO) -> None:
 
 
 def write_events(scored: Scored, file: BinaryIO) -> None:
-    notice = {"notice": RESEARCH_NOTICE} if scored.mode == "anesthesia" else {}
+    notice = {"notice": words} if (words := MODES[scored.mode].notice) else {}
     rows = (
         [repr(round(float(onset_s), 6)), repr(float(duration_s)), _cell(text), *notice.values()]
         for onset_s, duration_s, text in annotations_of(scored)
@@ -91,7 +92,7 @@ def _rows(scored: Scored) -> Iterator[Payload]:
             "reviewed": "model_stage" in each,
             "simulated": scored.signal.lead.simulated,
             "markers": " | ".join(markers.get(step, ())) or None,
-            "notice": RESEARCH_NOTICE,
+            "notice": MODES[scored.mode].notice,
         }
 
 

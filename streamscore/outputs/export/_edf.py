@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from streamscore.core._arrays import Floats
 from streamscore.core._lead import Chunk, Derivation, Lead
+from streamscore.core._modes import MODES
 from streamscore.outputs.export._annotations import Annotation, annotations_of, stored_decisions
 from streamscore.outputs.export._edf_file import EdfWriter, Records, SignalHeader
 from streamscore.scoring._scored import Scored, samples_of
@@ -128,7 +129,8 @@ def _channels(chunk: Chunk, roles: Sequence[str], stand_ins: Sequence[Derivation
 
 
 def _write_header(writer: EdfWriter, scored: Scored, signals: Sequence[SignalHeader]) -> None:
-    remarks = [SIMULATED] * scored.signal.lead.simulated + [_RESEARCH_REMARK] * (scored.mode == "anesthesia")
+    remarks = [SIMULATED] * scored.signal.lead.simulated
+    remarks += [_RESEARCH_REMARK] * bool(MODES[scored.mode].notice)
     writer.write_header(signals, scored.started_at and scored.started_at.astimezone(), remarks)
 
 

@@ -3,25 +3,13 @@
 from datetime import datetime
 from typing import Any
 
+from streamscore.core._messages import DEPTH_MEASURES
 from streamscore.outputs.export._annotations import decision_annotations
 from streamscore.outputs.export._csv import decision_table
 from streamscore.outputs.notebook._libraries import optional_library
 from streamscore.scoring._scored import Scored
 
 _YASA_STAGES = {"W": "WAKE", "S": "SLEEP", "MT": "ART", None: "UNS"}
-_NUMBERS = (
-    "index",
-    "suppression_ratio",
-    "sef95_hz",
-    "beta_ratio",
-    "state_entropy",
-    "response_entropy",
-    "emg_db",
-    "alpha_power_db",
-    "total_power_db",
-    "median_frequency_hz",
-    "bursts_per_min",
-)
 
 
 def to_dataframe(scored: Scored) -> Any:
@@ -30,7 +18,7 @@ def to_dataframe(scored: Scored) -> Any:
     table = pandas.DataFrame([[row.get(column) for column in columns] for row in rows], columns=columns)
     table["time"] = pandas.to_datetime(table["time"], utc=True)
     # A column with no value at all would otherwise hold objects.
-    return table.astype({name: float for name in columns if name in _NUMBERS or name.startswith("p_")})
+    return table.astype({name: float for name in columns if name in DEPTH_MEASURES or name.startswith("p_")})
 
 
 def to_annotations(scored: Scored, orig_time: datetime | None, first_sample_s: float) -> Any:

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from streamscore.analysis._statistics import USUAL_INDEX_BAND
+from streamscore.core._modes import MODES
 from streamscore.outputs.notebook._lanes import BLANK_COLOUR, INDEX_COLOUR, lanes_of, runs_of
 from streamscore.outputs.notebook._libraries import optional_library
 from streamscore.outputs.report._charts import monitor_index, spectrograms
-from streamscore.scoring._scored import RESEARCH_NOTICE, Scored
+from streamscore.scoring._scored import Scored
 
 # The top frequency in Hz and the range of power in dB, as the page has them.
 _SPECTRUM_SCALES = {"sleep": (25, -10, 25), "anesthesia": (40, -15, 20)}
@@ -36,8 +37,8 @@ def plot(scored: Scored) -> Any:
     bottom.set(xlim=(0, edges[-1]), xlabel=f"{unit} from {start}")
     leads = ", ".join(dict.fromkeys(filter(None, scored.column("lead")))) or scored.signal.lead.label
     title = f"{scored.name} · {leads} · {scored.model}" + " · simulated signal" * scored.signal.lead.simulated
-    notice = f"\n{RESEARCH_NOTICE}" if scored.mode == "anesthesia" else ""
-    top.set_title(title + notice, loc="left", fontsize="medium", parse_math=False)
+    lines = filter(None, [title, MODES[scored.mode].notice])
+    top.set_title("\n".join(lines), loc="left", fontsize="medium", parse_math=False)
     for axes in (top, middle, bottom):
         axes.spines[["top", "right"]].set_visible(False)
     return figure

@@ -4,6 +4,7 @@ from itertools import groupby
 from pathlib import Path
 
 from streamscore.core._messages import Payload
+from streamscore.core._modes import MODES
 from streamscore.outputs.notebook._lanes import BLANK_COLOUR, INDEX_COLOUR, lanes_of, runs_of
 from streamscore.outputs.report._html import templates
 from streamscore.outputs.report._report import check_target, report_of
@@ -23,7 +24,7 @@ def write_report(scored: Scored, out: Path) -> None:
 
 def summary_html(scored: Scored) -> str:
     """With no script and no style sheet, which notebooks and their viewers strip."""
-    values = scored.column("stage" if scored.mode == "sleep" else "index")
+    values = scored.column(MODES[scored.mode].value_key)
     lanes = lanes_of(scored) if scored.mode == "sleep" else []
     return (
         templates()

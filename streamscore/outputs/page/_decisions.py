@@ -3,11 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from streamscore.core._messages import EPOCH_S, Mode, Payload
+from streamscore.core._messages import DEPTH_MEASURES, EPOCH_S, STAGE_LETTERS, Mode, Payload
 from streamscore.outputs.page._series import Series
 
-# static/words.js has the same letters.
-_LETTERS = {"W": "W", "N1": "1", "N2": "2", "N3": "3", "REM": "R", "S": "S", "MT": "M"}
 _UNSCORABLE = "?"
 # A byte is 1 + 2 * value, as static/trend.js expects.
 _DEPTH_COLUMNS = ("index", "suppression_ratio", "sef95_hz")
@@ -15,22 +13,7 @@ _LARGEST_NUMBER = 1e9
 _LONGEST_TEXT = 400
 _TEXTS = ("stage", "quality", "note", "warning", "lead", "advice")
 _FLAGS = ("held", "suppressed", "muscle_warning")
-_NUMBERS = (
-    "confidence",
-    "index",
-    "suppression_ratio",
-    "sef95_hz",
-    "beta_ratio",
-    "state_entropy",
-    "response_entropy",
-    "emg_db",
-    "signal_quality",
-    "battery",
-    "alpha_power_db",
-    "total_power_db",
-    "median_frequency_hz",
-    "bursts_per_min",
-)
+_NUMBERS = ("confidence", "battery", *DEPTH_MEASURES)
 _MOST_ALERTS = 6
 
 
@@ -57,10 +40,10 @@ def put_stage(series: Series, payload: Payload) -> None:
     epoch = number(payload.get("epoch"))
     if epoch is None:
         return
-    series.put(int(epoch), ord(_LETTERS.get(text(payload.get("stage")) or "", _UNSCORABLE)))
+    series.put(int(epoch), ord(STAGE_LETTERS.get(text(payload.get("stage")) or "", _UNSCORABLE)))
     revised = payload.get("revised")
     if isinstance(revised, Mapping):
-        earlier, letter = number(revised.get("epoch")), _LETTERS.get(text(revised.get("stage")) or "")
+        earlier, letter = number(revised.get("epoch")), STAGE_LETTERS.get(text(revised.get("stage")) or "")
         if letter and earlier is not None and earlier <= epoch:
             series.put(int(earlier), ord(letter))
 

@@ -21,18 +21,8 @@ from streamscore.outputs.page._static import static_files
 from streamscore.storage._recording import Recording, is_recording
 
 _SHOWN = (
-    *(
-        "id",
-        "recording",
-        "night",
-        "date",
-        "started_at",
-        "ended_at",
-        "nap",
-        "in_progress",
-        "simulated",
-        "replay",
-    ),
+    *("id", "recording", "night", "date", "started_at", "ended_at", "nap"),
+    *("in_progress", "simulated", "replay"),
     *("coverage_percent", "poor_coverage", "hypnogram", "markers", "notes", "margins", "break_min"),
     *("time_in_bed_min", "total_sleep_min", "sleep_efficiency_percent", "sleep_latency_min", "awakenings"),
     *("stage_min", "lights_off_s", "lights_on_s", "sleep_outside_lights_min"),
@@ -133,10 +123,8 @@ def _exported(folder: Path, night: int | None, suffix: str) -> BinaryIO:
     from streamscore.scoring._gather import published
 
     recording = Recording(folder)
-    scored, samples = (
-        choose_night(published(recording), night),
-        suffix == ".edf" and recording.sample_count > 0,
-    )
+    scored = choose_night(published(recording), night)
+    samples = suffix == ".edf" and recording.sample_count > 0
     try:
         with ExitStack() as stack:
             file = cast(BinaryIO, stack.enter_context(TemporaryFile(dir=folder.parent)))

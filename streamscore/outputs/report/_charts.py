@@ -44,7 +44,7 @@ def chart_data(scored: Scored, spectra: Series, reference: MonitorIndex | None) 
         "decisions": decisions.encode(),
         "spectrogram": spectra.encode() if spectra.end else None,
         "markers": [marker._asdict() for marker in scored.markers],
-        "probabilities": _probabilities(scored.decisions) if scored.mode == "sleep" else None,
+        "probabilities": _probabilities(scored.decisions),
         "reference": None if scored.mode == "sleep" else _reference(scored, reference),
     }
 

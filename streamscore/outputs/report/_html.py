@@ -10,8 +10,10 @@ from importlib import metadata, resources
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from streamscore.core._messages import Payload
+from streamscore.core._modes import MODES
 from streamscore.outputs.page._static import inline_script, static_files
 from streamscore.scoring._scored import Scored
+from streamscore.storage._clock_times import format_elapsed
 
 _NO_VALUE = "\N{EN DASH}"
 
@@ -21,6 +23,7 @@ def render(scored: Scored, parts: Sequence[tuple[Scored, Payload]], charts: Sequ
     return render_page(
         templates().get_template("page.html"),
         (resources.files(__package__) / "report.js").read_text("utf-8"),
+        title=MODES[scored.mode].report_title,
         scored=scored,
         parts=parts,
         charts=charts,
@@ -70,8 +73,7 @@ def _figure(value: float | None, unit: str = "") -> str:
 
 def _clock(offset_s: float, scored: Scored) -> str:
     if scored.started_at is None:
-        minutes, seconds = divmod(abs(round(offset_s)), 60)
-        return f"{'-' * (offset_s < 0)}{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+        return "-" * (offset_s < 0) + format_elapsed(abs(round(offset_s)))
     with suppress(OverflowError):  # A file can put a marker at any time.
         return f"{scored.started_at + timedelta(seconds=offset_s):%H:%M:%S}"
     return _NO_VALUE

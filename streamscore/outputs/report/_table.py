@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from streamscore.core._messages import Payload
+from streamscore.core._modes import MODES
 from streamscore.outputs.export._csv import csv_line
-from streamscore.storage._text import printable
+from streamscore.storage._text import aligned, or_dash, printable
 
 _NIGHT_COLUMNS = (
     *("date", "bed or file", "night", "from", "to", "in bed", "asleep", "likely", "efficiency", "latency"),
@@ -25,19 +26,11 @@ _NOT_IN_CSV = ("hypnogram", "stages", "unscorable", "lead_min", "advice_min", "o
 def text_table(rows: Sequence[Payload]) -> Iterator[str]:
     if not rows:
         return
-    is_sleep = rows[0]["mode"] == "sleep"
-    lines = [_NIGHT_COLUMNS, *map(_night, rows)] if is_sleep else [_CASE_COLUMNS, *map(_case, rows)]
+    has_nights = MODES[rows[0]["mode"]].has_nights
+    lines = [_NIGHT_COLUMNS, *map(_night, rows)] if has_nights else [_CASE_COLUMNS, *map(_case, rows)]
     columns = [column for column in zip(*lines, strict=True) if column[0] != "likely" or any(column[1:])]
-    widths = [max(map(len, column)) for column in columns]
-    for line in zip(*columns, strict=True):
-        cells = enumerate(zip(line, widths, strict=True))
-        yield (
-            "  ".join(
-                cell.ljust(width) if at in (0, 1, len(line) - 1) else cell.rjust(width)
-                for at, (cell, width) in cells
-            ).rstrip()
-            + "\n"
-        )
+    for line in aligned(list(zip(*columns, strict=True)), left=(0, 1, len(columns) - 1)):
+        yield line + "\n"
 
 
 def csv_table(rows: Sequence[Payload]) -> Iterator[str]:
@@ -84,10 +77,10 @@ def _night(night: Payload) -> tuple[str, ...]:
         _hours(night["time_in_bed_min"]),
         _hours(night["total_sleep_min"]),
         "-".join(map(_hours, night["margins"].get("total_sleep_min", ()))),
-        _number(night["sleep_efficiency_percent"], "%"),
+        or_dash(night["sleep_efficiency_percent"], "{:.0f}%"),
         _hours(night["sleep_latency_min"]),
         *(_hours(night["stage_min"].get(stage)) for stage in ("W", "N1", "N2", "N3", "REM")),
-        _number(night["coverage_percent"], "%"),
+        or_dash(night["coverage_percent"], "{:.0f}%"),
         ", ".join(
             [
                 *_remarks(night),
@@ -105,7 +98,7 @@ def _case(case: Payload) -> tuple[str, ...]:
         printable(case["name"], 40),
         started_at[11:16] if started_at else "-",
         _hours(case["duration_min"]),
-        *(_number(case[key]) for key in ("median_index", "lowest_index")),
+        *(or_dash(case[key], "{:.0f}") for key in ("median_index", "lowest_index")),
         *(_hours(case[f"{key}_min"]) for key in _CASE_TIMES),
         ", ".join(_remarks(case)),
     )
@@ -117,7 +110,3 @@ def _remarks(row: Payload) -> list[str]:
 
 def _hours(minutes: float | None) -> str:
     return "-" if minutes is None else "{}:{:02}".format(*divmod(round(minutes), 60))
-
-
-def _number(value: float | None, unit: str = "") -> str:
-    return "-" if value is None else f"{value:.0f}{unit}"

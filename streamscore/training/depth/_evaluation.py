@@ -8,7 +8,7 @@ import numpy as np
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import DepthMessage
-from streamscore.storage._text import printable
+from streamscore.storage._text import or_dash, printable
 from streamscore.training.depth._cases import SHOWN_KEYS, ShownCase
 from streamscore.training.depth._metrics import agreement_with_bis
 
@@ -100,7 +100,7 @@ def _scale_note(reference: str) -> list[str]:
 
 def _line(title: str, figures: dict[str, Any]) -> str:
     def cell(key: str, form: str, width: int) -> str:
-        return ("-" if figures[key] is None else form.format(figures[key])).rjust(width)
+        return or_dash(figures[key], form).rjust(width)
 
     return (
         f"{title:<24}{cell('r', '{:.3f}', 7)}{cell('mae', '{:.2f}', 7)}"

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from streamscore.outputs.report.validation._figures import MAIN_FIGURES
-from streamscore.storage._text import printable
+from streamscore.storage._text import aligned, or_dash, printable
 from streamscore.training.evaluation._agreement import PASSES
 from streamscore.training.evaluation._metrics import DECLINED
 
@@ -100,9 +100,9 @@ def _figure_errors(result: dict[str, Any]) -> list[str]:
             f"{figure.title}, {figure.unit}".removesuffix(", "),
             f"{errors['labelled_mean']:.1f}",
             f"{errors['bias']:+z.1f}",
-            "{:+z.1f} to {:+z.1f}".format(*limits) if (limits := errors["limits_of_agreement"]) else "-",
+            or_dash(errors["limits_of_agreement"], "{0[0]:+z.1f} to {0[1]:+z.1f}"),
             f"{errors['mean_absolute_error']:.1f}",
-            "-" if errors["within_margin"] is None else f"{errors['within_margin']:.0%}",
+            or_dash(errors["within_margin"], "{:.0%}"),
         ]
         for figure in MAIN_FIGURES
         if (errors := figure.within(result["night_figures"]))
@@ -136,19 +136,16 @@ def _by_night(result: dict[str, Any]) -> list[str]:
 
 
 def _agreement_cells(figures: dict[str, Any]) -> list[str]:
-    declined = "-" if figures["declined_share"] is None else f"{figures['declined_share']:.1%}"
+    declined = or_dash(figures["declined_share"], "{:.1%}")
     return [*(_figure(figures[key]) for key in ("accuracy", "kappa", "macro_f1")), declined]
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    return [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in [header, *rows]
-    ]
+    return aligned([header, *rows], left=(0,))
 
 
 def _figure(value: float | None) -> str:
-    return "-" if value is None else f"{value:.3f}"
+    return or_dash(value, "{:.3f}")
 
 
 def _count(count: int, noun: str) -> str:
