@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, time
 from typing import NamedTuple
 
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._messages import Payload
 
 KINDS = (
@@ -20,6 +20,7 @@ _MAX_ID_LETTERS = 100
 # Persian, the scripts of India and emoji need these, although they print nothing.
 _JOINERS = "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}"
 _LONGEST_WINDOW_MIN = 180
+_WAKE_WINDOW = naming("{wake_window}")
 _CLOCK = r"([01]?[0-9]|2[0-3])[:.]([0-5][0-9])"
 _WINDOW = re.compile(rf"(?:{_CLOCK} ?[-\N{{EN DASH}}] ?)?{_CLOCK}")
 
@@ -39,20 +40,20 @@ class WakeWindow(NamedTuple):
         return f"{self.opens:%H:%M}-{self.deadline:%H:%M}"
 
 
-def parse_wake_window(text: str, *, name: str = "--wake-window") -> WakeWindow | None:
+def parse_wake_window(text: str, *, name: str = _WAKE_WINDOW) -> WakeWindow | None:
     """``06:30-07:00``, or one time for a fixed alarm. None for ``off``."""
     if text.strip().lower() == "off":
         return None
     match = _WINDOW.fullmatch(text.strip())
     if match is None:
         raise StreamscoreError(
-            f"{name} takes two times on the 24-hour clock, such as 06:30-07:00, or off, not {text[:40]!r}."
+            name + f" takes two times on the 24-hour clock, such as 06:30-07:00, or off, not {text[:40]!r}."
         )
     deadline = time(int(match[3]), int(match[4]))
     window = WakeWindow(time(int(match[1]), int(match[2])) if match[1] else deadline, deadline)
     if window.minutes > _LONGEST_WINDOW_MIN:
         raise StreamscoreError(
-            f"{name} may last up to {_LONGEST_WINDOW_MIN // 60} hours, but {window} lasts "
+            name + f" may last up to {_LONGEST_WINDOW_MIN // 60} hours, but {window} lasts "
             f"{window.minutes / 60:.3g}: give the earlier time first."
         )
     return window

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack
 from pathlib import Path
 
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.live._metrics import Reports
 from streamscore.live._settings import OutputSettings, parse_listen_address
 from streamscore.outputs.mqtt._broker_address import BrokerAddress, parse_broker_url
@@ -23,22 +23,24 @@ _PAGE_PORT = 8765
 
 def check_addresses(settings: OutputSettings) -> None:
     if settings.http not in (None, "off"):
-        parse_listen_address(settings.http or "", "--http")
+        parse_listen_address(settings.http or "", naming("{http}"))
     if settings.broker is not None:
-        parse_listen_address(settings.broker, "--broker")
+        parse_listen_address(settings.broker, naming("{broker}"))
         if settings.mqtt is not None:
             raise StreamscoreError(
-                "--broker places the embedded broker, which --mqtt replaces: give one of them."
+                naming("{broker} places the embedded broker, which {mqtt} replaces: give one of them.")
             )
     if settings.mqtt not in (None, "off"):
         parse_broker_url(settings.mqtt or "", ca_file=settings.mqtt_ca)
     elif settings.mqtt_ca:
-        raise StreamscoreError("--mqtt-ca is for an encrypted connection: give --mqtt mqtts://HOST:PORT.")
+        raise StreamscoreError(
+            naming("{mqtt_ca} is for an encrypted connection: give {mqtt} mqtts://HOST:PORT.")
+        )
     if settings.mqtt_commands and settings.mqtt == "off":
-        raise StreamscoreError("--mqtt-commands needs a broker: leave out --mqtt off.")
+        raise StreamscoreError(naming("{mqtt_commands} needs a broker: leave out {mqtt} off."))
     if settings.home_assistant and settings.mqtt == "off":
         raise StreamscoreError(
-            "--home-assistant needs a broker: give --mqtt the one that Home Assistant uses."
+            naming("{home_assistant} needs a broker: give {mqtt} the one that Home Assistant uses.")
         )
 
 

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from platformdirs import user_data_path
 
 from streamscore.core._actions import WakeWindow, parse_wake_window
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._lead import LeadRequest
 from streamscore.core._options import Group, Option
 from streamscore.outputs._events import parse_hooks
@@ -37,13 +37,13 @@ def parse_speed(given: object) -> float:
     except ValueError:
         speed = math.nan
     if not speed > 0:
-        raise StreamscoreError(f"--speed takes a number above 0 or max, not {str(given)!r}.")
+        raise StreamscoreError(naming("{speed}") + f" takes a number above 0 or max, not {str(given)!r}.")
     return speed
 
 
 def _days(days: float) -> float:
     if not 0 <= days < math.inf:
-        raise StreamscoreError(f"--keep-signal takes a number of days, from 0, not {days:g}.")
+        raise StreamscoreError(naming("{keep_signal}") + f" takes a number of days, from 0, not {days:g}.")
     return days
 
 
@@ -70,7 +70,7 @@ def _limits(
     """Those that are set."""
     chosen = {name: limit for name, limit in locals().items() if limit is not None}
     if chosen.get("index_low", -1) >= chosen.get("index_high", 101):
-        raise StreamscoreError("--index-low must be below --index-high.")
+        raise StreamscoreError(naming("{index_low} must be below {index_high}."))
     return chosen
 
 
@@ -193,8 +193,9 @@ def check_bed_name(name: str) -> str:
     """A name is a topic level and a folder as it stands, so it may hold nothing with a meaning there."""
     if not _BED_NAME.fullmatch(name) or _WINDOWS_DEVICE.fullmatch(name):
         raise StreamscoreError(
-            f"{name!r} cannot name a bed: --bed takes up to 64 letters and digits, with spaces, dots, "
-            "hyphens or underscores between them, and no device name of Windows."
+            f"{name!r} cannot name a bed: "
+            + naming("{bed} takes up to 64 letters and digits, with spaces, dots, ")
+            + "hyphens or underscores between them, and no device name of Windows."
         )
     return name
 
@@ -207,4 +208,4 @@ def parse_listen_address(text: str, option: str) -> tuple[str, int]:
             return parts.hostname, parts.port
     except ValueError:
         pass
-    raise StreamscoreError(f"{option} takes HOST:PORT, such as 127.0.0.1:8000, not {text!r}.")
+    raise StreamscoreError(option + f" takes HOST:PORT, such as 127.0.0.1:8000, not {text!r}.")

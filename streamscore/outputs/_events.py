@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from streamscore.core._actions import KINDS
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.outputs._hooks import Hook
 
 EVENTS = (
@@ -29,16 +29,19 @@ def _parse_hook(text: str) -> Hook:
     event, _, command = (part.strip() for part in text.partition("="))
     if event not in (known := EVENTS + WAVE_EVENTS):
         raise StreamscoreError(
-            f"--on takes EVENT=COMMAND, and there is no event {event!r}: the events are {', '.join(known)}."
+            naming("{on} takes EVENT=COMMAND, ")
+            + f"and there is no event {event!r}: the events are {', '.join(known)}."
         )
     try:
         # A backslash separates folders on Windows.
         words = shlex.split(command.replace("\\", "\\\\") if sys.platform == "win32" else command)
     except ValueError as error:
-        raise StreamscoreError(f"The command of --on {event} cannot be read: {error}.") from None
+        raise StreamscoreError(naming("The command of {on} ") + f"{event} cannot be read: {error}.") from None
     if not words:
-        raise StreamscoreError(f"--on {event} needs a command, as in {event}='aplay bell.wav'.")
+        raise StreamscoreError(naming("{on} ") + f"{event} needs a command, as in {event}='aplay bell.wav'.")
     program = shutil.which(os.path.expanduser(words[0]))  # noqa: PTH111 (Path raises for an unknown user)
     if program is None:
-        raise StreamscoreError(f"--on {event} names {words[0]!r}, which is no program that can be run.")
+        raise StreamscoreError(
+            naming("{on} ") + f"{event} names {words[0]!r}, which is no program that can be run."
+        )
     return Hook(event, (str(Path(program).absolute()), *words[1:]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamscore.acquisition._montage import PIECE_SAMPLES, Channel, Montage
 from streamscore.acquisition._units import check_unit_options
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._lead import Chunk, LeadRequest
 
 _SOURCE = "the array"
@@ -21,7 +21,7 @@ class ArraySignal:
         names = [str(name) for name in getattr(samples, "columns", ())]
         self._rows = _as_rows(samples, is_table=bool(names))
         if request.rate_hz is None:
-            raise StreamscoreError("An array does not state its sampling rate: give it with --rate.")
+            raise StreamscoreError(naming("An array does not state its sampling rate: give it with {rate}."))
         channels = [Channel(name) for name in names or [""] * self._rows.shape[1]]
         self._montage = Montage(channels, request, source=_SOURCE)
         self.lead = self._montage.describe(

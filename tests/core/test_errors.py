@@ -26,15 +26,8 @@ NOT_SPELT = (
 )
 # The regular expressions in scoring/_arguments.py and live/ward/_file.py still serve these.
 NOT_YET = (
-    *("acquisition/_sources.py", "acquisition/files/_joined.py", "acquisition/files/formats/_xdf.py"),
-    *("acquisition/lsl/", "acquisition/own/", "core/_actions.py", "live/_listeners.py", "live/_settings.py"),
-    *(
-        "live/bed/_config.py",
-        "outputs/_events.py",
-        "outputs/mqtt/_broker_address.py",
-        "outputs/report/_report.py",
-    ),
-    *("scoring/", "sleep/", "storage/_model_file.py"),
+    *("acquisition/_sources.py", "acquisition/lsl/", "acquisition/own/", "live/bed/_config.py", "scoring/"),
+    *("outputs/mqtt/_broker_address.py", "sleep/", "storage/_model_file.py"),
 )
 
 

@@ -12,7 +12,7 @@ from streamscore.acquisition._montage import lost_chunks
 from streamscore.acquisition._notes import warn_once
 from streamscore.acquisition.files._gaps import MAX_TOTAL_GAP_S, GapBudget
 from streamscore.core._arrays import Floats
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._lead import Chunk, Lead, Signal
 from streamscore.signal._resampling import RATE_HZ, check_rate
 from streamscore.storage._clock_times import in_one_night, seconds_of_day
@@ -43,7 +43,7 @@ class JoinedSignal:
             if lead.label != first.label:
                 raise StreamscoreError(
                     f"{first.source} has the lead {first.label} and {lead.source} has {lead.label}, so they "
-                    "cannot be joined: give --channel a lead that all have."
+                    + naming("cannot be joined: give {channel} a lead that all have.")
                 )
         if not starts_s and len(parts) > 1:
             self._warn(

@@ -12,7 +12,7 @@ from streamscore.batch._study import Study
 from streamscore.batch._workers import Workers, start_workers
 from streamscore.batch.jobs._fitting import Fitting, refuse_options
 from streamscore.batch.jobs._judging import Judgement, judge_depth_fitting, judge_method, judge_model
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, sentence_of, spelt
 from streamscore.core._messages import SCHEMA, Mode
 from streamscore.storage._atomic import replace_atomically
 from streamscore.storage._text import printable
@@ -166,4 +166,4 @@ def _check_report(report: Path, mode: Mode, inputs: list[Path]) -> None:
     try:
         check_target(report, inputs)
     except StreamscoreError as error:
-        raise StreamscoreError(re.sub(r"--out\b", "--report", str(error))) from None
+        raise StreamscoreError(spelt(sentence_of(error), lambda _: "--report")) from None

@@ -10,7 +10,7 @@ from streamscore.analysis._figures import Night, case_figures, stages_of, totals
 from streamscore.analysis._night import nights_of, whole_of
 from streamscore.analysis._outline import Outline, outline_of
 from streamscore.analysis._stored_nights import with_neighbours
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._messages import Payload
 from streamscore.core._modes import MODES
 from streamscore.outputs.report._charts import chart_data, spectrograms
@@ -141,10 +141,16 @@ def _with_stages(figures: Payload) -> Payload:
 def check_target(out: Path, sources: Sequence[Path] = ()) -> None:
     """A report replaces only a web page, which spares every input and its companion files."""
     if out.is_dir():
-        raise StreamscoreError(f"{out} is a folder: give --out a file, such as {out / 'report.html'}.")
+        raise StreamscoreError(
+            f"{out} is a folder: " + naming("give {out} a file, such as ") + f"{out / 'report.html'}."
+        )
     if not out.parent.is_dir():
-        raise StreamscoreError(f"There is no folder {out.parent}: create it, or give another --out.")
+        raise StreamscoreError(
+            f"There is no folder {out.parent}: " + naming("create it, or give another {out}.")
+        )
     if out.is_file() and out.stat().st_size:
         is_source = any(source.exists() and out.samefile(source) for source in sources)
         if is_source or out.resolve().suffix.lower() not in (".html", ".htm"):
-            raise StreamscoreError(f"{out} exists and is no report, so it is kept: give another --out.")
+            raise StreamscoreError(
+                f"{out} exists and is no report, so it is kept: " + naming("give another {out}.")
+            )

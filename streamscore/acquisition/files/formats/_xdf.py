@@ -14,7 +14,7 @@ from streamscore.acquisition.files.formats._xdf_pieces import Stream, list_strea
 from streamscore.acquisition.timing._stamp_rate import rate_of_stamps
 from streamscore.acquisition.timing._stamps import unix_tick_s
 from streamscore.core._arrays import Floats
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._lead import Chunk, LeadRequest
 from streamscore.signal._resampling import RATE_HZ, check_rate
 from streamscore.storage._text import printable
@@ -100,8 +100,8 @@ def _choose_stream(path: Path, streams: list[Stream], wanted: str | None) -> tup
             f"{path} has no stream of samples ({listed or 'no streams at all'}): record the EEG stream."
         )
     raise StreamscoreError(
-        f"{path} has {'several streams that fit' if fitting else 'no such stream'}: give --channel "
-        f"STREAM/CHANNEL, with a stream's name or number from {listed}."
+        f"{path} has {'several streams that fit' if fitting else 'no such stream'}: "
+        + (naming("give {channel} STREAM/CHANNEL, with a stream's name or number from ") + f"{listed}.")
     )
 
 
