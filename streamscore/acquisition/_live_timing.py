@@ -32,7 +32,9 @@ class LiveTiming:
         """Call it after a read, which brought the signal to ``count`` samples."""
         now, signal_s = time.monotonic(), count / source.lead.rate_hz
         allowed_s = self._least_lag_s + _SLOWEST_CLOCK * (now - self._followed_at)
-        self._gained_s = allowed_s - (now - signal_s) if allowed_s < math.inf else 0.0
+        # The first read may be the start of a backlog too.
+        gain_s = min(max(allowed_s - (now - signal_s), 0.0), 3 * _BACKLOG_S)
+        self._gained_s = self._gained_s * math.exp((self._followed_at - now) / _BACKLOG_S) + gain_s
         self._least_lag_s, self._followed_at = min(allowed_s, now - signal_s), now
         if not (isinstance(source, LiveSource) and isinstance(source.link, LslLink)):
             return
