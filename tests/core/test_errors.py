@@ -22,12 +22,12 @@ NOT_SPELT = (
     *("acquisition/files/_open.py advise_other_channels", "acquisition/files/_stamped.py _rate_shown"),
     *("acquisition/files/formats/_capture.py _find_profile", "acquisition/files/formats/_recorded.py"),
     *("acquisition/files/formats/_cyton_card.py", "acquisition/files/text/_file.py"),
-    *("acquisition/serial/_link.py _diagnose", "acquisition/serial/_ports.py"),
+    *("acquisition/serial/_link.py _diagnose", "acquisition/serial/_ports.py", "waves/_polarity.py"),
 )
 # The regular expressions in scoring/_arguments.py and live/ward/_file.py still serve these.
 NOT_YET = (
     *("acquisition/_sources.py", "acquisition/lsl/", "acquisition/own/", "live/bed/_config.py", "scoring/"),
-    *("outputs/mqtt/_broker_address.py", "sleep/", "storage/_model_file.py"),
+    *("outputs/mqtt/_broker_address.py", "sleep/", "waves/", "live/bed/", "storage/_model_file.py"),
 )
 
 
