@@ -19,7 +19,7 @@ from streamscore.acquisition.network._address import parse_address
 from streamscore.acquisition.own._brainflow import brainflow_feed
 from streamscore.acquisition.own._link import Feed, FeedLink
 from streamscore.acquisition.own._python import python_feed
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._lead import LeadRequest, Source
 from streamscore.signal._resampling import check_rate
 from streamscore.storage._text import printable
@@ -64,7 +64,7 @@ def _own_feed(spec: str, request: LeadRequest) -> Feed | None:
         return None
     check_unit_options(request)
     if request.baud is not None:
-        raise StreamscoreError(f"A {kind} source has no baud rate: leave out --baud.")
+        raise StreamscoreError(f"A {kind} source has no baud rate: " + naming("leave out {baud}."))
     feed = _OWN_FEEDS[kind](spec, request)
     check_rate(feed.rate_hz)
     return feed
@@ -137,7 +137,7 @@ def _parse(spec: str, request: LeadRequest) -> tuple[Profile, str]:
         _check_serial(profile, match[1], address, request)
     elif request.baud is not None:
         what = "An LSL stream" if profile.protocol == "lsl" else printable(match[1])
-        raise StreamscoreError(f"{what} has no baud rate: leave out --baud.")
+        raise StreamscoreError(f"{what} has no baud rate: " + naming("leave out {baud}."))
     elif profile.protocol in NETWORK_PROTOCOLS:
         parse_address(profile.protocol, address)
     return profile, address
@@ -149,6 +149,6 @@ def _check_serial(profile: Profile, device: str, port: str, request: LeadRequest
 
         raise StreamscoreError(f"Give the serial port too, as {printable(device)}:PORT; {describe_ports()}.")
     if request.baud is not None and not 0 < request.baud <= MAX_BAUD:
-        raise StreamscoreError(f"--baud must be from 1 to {MAX_BAUD}, not {request.baud}.")
+        raise StreamscoreError(naming("{baud}") + f" must be from 1 to {MAX_BAUD}, not {request.baud}.")
     if profile.protocol == "text" and profile.complete(request).rate_hz is None:
-        raise StreamscoreError("Lines of text do not state their sampling rate: give it with --rate.")
+        raise StreamscoreError(naming("Lines of text do not state their sampling rate: give it with {rate}."))

@@ -19,7 +19,7 @@ from streamscore.acquisition.lsl._succession import Succession
 from streamscore.acquisition.timing._rate_meter import RateMeter
 from streamscore.acquisition.timing._stamps import GapFinder, Run
 from streamscore.core._arrays import Floats
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming, sentence_of
 from streamscore.core._lead import Lead, LeadRequest
 from streamscore.storage._text import printable
 
@@ -143,7 +143,7 @@ class LslLink(Link):
         source = f"lsl:{printable(self._name_of(stream))}"
         rate_hz = request.rate_hz or stream.rate_hz
         if not rate_hz:
-            raise StreamscoreError(f"{source} declares no sampling rate: give it with --rate.")
+            raise StreamscoreError(f"{source} declares no sampling rate: " + naming("give it with {rate}."))
         labels = inlet.labels
         if not any(labels):
             labels = [*profile.channels, *labels][: len(labels)]
@@ -193,7 +193,7 @@ class LslLink(Link):
         try:
             self._montage = self._same_lead_in(trial.inlet)
         except StreamscoreError as error:
-            self._refused[stream.uid] = str(error)
+            self._refused[stream.uid] = sentence_of(error)
             del trials.by_uid[stream.uid]
             return
         _log.info("Reconnected to %s.", self.lead.source)

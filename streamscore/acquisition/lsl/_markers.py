@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from streamscore.acquisition.lsl._clock import SourceClock
 from streamscore.acquisition.lsl._inlet import library_inlet
 from streamscore.acquisition.lsl._streams import LOOKOUT, RESOLVE_S, Stream, describe_streams, load_pylsl
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.storage._text import decode, printable
 
 _log = logging.getLogger(__name__)
@@ -32,7 +32,8 @@ def check_markers(spec: str) -> str:
     kind, _, address = spec.partition(":")
     if kind.lower() != "lsl" or not address.strip():
         raise StreamscoreError(
-            f"--markers takes lsl:NAME, not '{printable(spec)}': `streamscore devices` lists the streams."
+            naming("{markers} takes lsl:NAME, ")
+            + f"not '{printable(spec)}': `streamscore devices` lists the streams."
         )
     return address
 

@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 
 from streamscore.acquisition.own._link import Feed, Piece
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._lead import LeadRequest
 from streamscore.storage._own_code import import_code, short_name
 
@@ -19,7 +19,9 @@ def python_feed(spec: str, request: LeadRequest) -> Feed:
         raise StreamscoreError(f"{source} must be a function that yields chunks of samples, or an iterable.")
     rate_hz = request.rate_hz or getattr(code, "rate_hz", None)
     if not isinstance(rate_hz, Real | float):
-        raise StreamscoreError(f"{source} has no number in its attribute rate_hz: set that, or give --rate.")
+        raise StreamscoreError(
+            f"{source} has no number in its attribute rate_hz: " + naming("set that, or give {rate}.")
+        )
     channels = getattr(code, "channels", ())
     if np.ndim(channels) != 1:
         raise StreamscoreError(f'The channels of {source} must be a list of names, such as ["Fp1", "Fp2"].')

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 
 USERNAME_VARIABLE = "STREAMSCORE_MQTT_USERNAME"
 PASSWORD_VARIABLE = "STREAMSCORE_MQTT_PASSWORD"
@@ -50,11 +50,13 @@ def parse_broker_url(url: str, *, ca_file: Path | None = None) -> BrokerAddress:
             raise ValueError
     except (KeyError, ValueError):
         raise StreamscoreError(
-            "--mqtt takes mqtt://HOST:PORT, mqtts://HOST:PORT or off; a password with special characters "
-            f"is best given in {PASSWORD_VARIABLE}."
+            naming("{mqtt} takes mqtt://HOST:PORT, mqtts://HOST:PORT or off; ")
+            + f"a password with special characters is best given in {PASSWORD_VARIABLE}."
         ) from None
     if ca_file and parts.scheme != "mqtts":
-        raise StreamscoreError("--mqtt-ca is for an encrypted connection: give --mqtt mqtts://HOST:PORT.")
+        raise StreamscoreError(
+            naming("{mqtt_ca} is for an encrypted connection: give {mqtt} mqtts://HOST:PORT.")
+        )
     username, password = credentials_from_environment()
     username = unquote(parts.username) if parts.username else username
     password = unquote(parts.password) if parts.password else password
@@ -78,7 +80,7 @@ def _checking_context(ca_file: Path | None) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=ca_file)
     except OSError as error:
         raise StreamscoreError(
-            f"{ca_file} cannot be read as a PEM certificate ({error.strerror}): check --mqtt-ca."
+            f"{ca_file} cannot be read as a PEM certificate ({error.strerror}): " + naming("check {mqtt_ca}.")
         ) from error
     # Python 3.13 turned this on. It rejects an authority without the extension keyUsage, which is what
     # mosquitto's manual has its users make. The chain, the dates and the host name are still checked.

@@ -7,7 +7,7 @@ once for each window, whether that is decided live, in hindsight or both.
 import copy
 import inspect
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from fractions import Fraction
 from functools import partial
@@ -22,7 +22,7 @@ from streamscore.core._errors import StreamscoreError
 from streamscore.core._feature_set import FeatureSet, NoFeaturesError, Window
 from streamscore.core._messages import EPOCH_S, STAGES
 from streamscore.core._stager import Stager, Verdict
-from streamscore.scoring.own._guard import Guard, Predictor
+from streamscore.scoring.own._guard import Guard
 from streamscore.signal._resampling import RATE_HZ
 from streamscore.sleep._smoothing import Hmm, Smoother
 from streamscore.storage._own_code import describe_exception
@@ -45,7 +45,7 @@ class OwnModel:
     def __init__(self, code: Any, name: str | None = None) -> None:
         self.name: str = name or getattr(code, "__name__", type(code).__name__)
         self.has_state = not (inspect.isroutine(code) or isinstance(code, partial))
-        self.new_predictor = _predictor_maker(code) if self.has_state else lambda: code
+        self.new_predictor = lambda: _start_afresh(code) if self.has_state else code
         try:
             stated = self.new_predictor()
         except Exception as error:
@@ -101,9 +101,9 @@ class OwnModel:
         return stages
 
 
-def _predictor_maker(code: Any) -> Callable[[], Predictor]:
+def _start_afresh(code: Any) -> Any:
     """A night never sees the state of another, which may be another person's."""
-    return lambda: code() if inspect.isclass(code) else copy.deepcopy(code)
+    return code() if inspect.isclass(code) else copy.deepcopy(code)
 
 
 class _Extractor:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamscore.core._arrays import Floats
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._messages import EPOCH_S, STAGES
 from streamscore.scoring.own._model import OwnModel
 from streamscore.signal._resampling import RATE_HZ
@@ -24,7 +24,7 @@ def load_onnx(path: Path) -> OwnModel:
     if len(inputs) != 1 or inputs[0].type not in _NUMBER_TYPES or not outputs:
         raise StreamscoreError(
             f"{path} must have one input and an output, both tensors of floats: wrap any other network in a "
-            "function, and give --model python:MODULE:NAME."
+            + naming("function, and give {model} python:MODULE:NAME.")
         )
     stated = session.get_modelmeta().custom_metadata_map
     try:
