@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._lead import Chunk, Lead, Signal
 from streamscore.core._messages import Message
 from streamscore.scoring._models import Model
@@ -23,7 +23,8 @@ def check_model(model: Model, settings: WaveSettings) -> None:
         raise StreamscoreError("Waves and cues belong to sleep, and are not offered in anesthesia mode.")
     if settings.cue and not set(needed := CUE_RULES[settings.cue].stages) <= set(model.stages):
         raise StreamscoreError(
-            f"--cue {settings.cue} needs the stage {' and '.join(needed)}, which {model.name} does not give."
+            naming("{cue}")
+            + f" {settings.cue} needs the stage {' and '.join(needed)}, which {model.name} does not give."
         )
 
 

@@ -74,8 +74,8 @@ class CuePlanner:
         good_for_s, calm_for_s = (self._bands.rows[row, column] / RATE_HZ for row in (GOOD_FOR, CALM_FOR))
         reason = self.gate.why_shut(self._bands.known_s(column), good_for_s, calm_for_s)
         if self._forecast and not self.gate.held:
-            return self._phase_problem() or reason or self._polarity.doubt
-        return reason
+            reason = self._phase_problem() or reason or self._polarity.doubt
+        return reason and str(reason)
 
     def plan(
         self, columns: range, new_spindles: list[int], in_nrem: bool

@@ -89,7 +89,7 @@ class WaveDetector:
     def lasting_problem(self) -> str | None:
         """What the user should be told, and could mend."""
         problem = self.cues and self.cues.lasting_problem()
-        return f"no cues are given, as {problem}" if problem else self.polarity.contradiction
+        return "no cues are given, as " + problem if problem else self.polarity.contradiction
 
     def _follow(self, label: str) -> None:
         """Start afresh on this lead, as its amplitudes are its own."""

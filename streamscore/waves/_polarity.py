@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from streamscore.core._arrays import Floats
+from streamscore.core._errors import Flag, Sentence, naming
 from streamscore.signal._resampling import RATE_HZ
 from streamscore.waves._bands import LEAD, Bands
 from streamscore.waves._settings import Polarity
@@ -52,10 +53,14 @@ class LeadPolarity:
         if self._lean > -_CONTRADICTS:
             return None
         taken, other = ("normal", "inverted") if self.sign > 0 else ("inverted", "normal")
-        advice = f"give --polarity {other}, or --polarity {taken} to overrule this"
+        advice = Sentence(
+            "give ", Flag("polarity", other), ", or ", Flag("polarity", taken), " to overrule this"
+        )
         if self._is_given:
-            advice = f"--polarity {taken} is obeyed, but up-states and down-states may be swapped"
-        return f"the slow waves of {self._label} look upside down: {advice}"
+            advice = Sentence(
+                Flag("polarity", taken), " is obeyed, but up-states and down-states may be swapped"
+            )
+        return f"the slow waves of {self._label} look upside down: " + advice
 
     @property
     def lasting_doubt(self) -> str | None:
@@ -66,9 +71,8 @@ class LeadPolarity:
         """Why the phase cannot be trusted yet, or None."""
         if self._is_given or self._is_confirmed:
             return None
-        return (
-            self.contradiction
-            or f"the polarity of {self._label} is not yet sure: give --polarity normal or inverted"
+        return self.contradiction or f"the polarity of {self._label} is not yet sure: " + naming(
+            "give {polarity:normal} or inverted"
         )
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, get_args
 
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._options import Group, Option, flag_of
 
 CueKind = Literal["slow-wave", "spindle", "nrem", "rem"]
@@ -76,13 +76,17 @@ class WaveSettings:
     def __post_init__(self) -> None:
         for name, known in (("cue", get_args(CueKind)), ("polarity", get_args(Polarity))):
             if (value := getattr(self, name)) not in (None, *known):
-                raise StreamscoreError(f"--{name} must be one of {', '.join(known)}, not {value!r}.")
+                raise StreamscoreError(flag_of(name) + f" must be one of {', '.join(known)}, not {value!r}.")
         for field in fields(self):
             is_of_cues = field.name == "sham" or field.name.startswith("cue_")
             if is_of_cues and not self.cue and getattr(self, field.name) not in (field.default, []):
-                raise StreamscoreError(f"{flag_of(field.name)} needs --cue, with {', '.join(CUE_RULES)}.")
+                raise StreamscoreError(
+                    flag_of(field.name) + naming(" needs {cue}, with ") + ", ".join(CUE_RULES) + "."
+                )
         if self.cue_phase and self.cue != "slow-wave":
-            raise StreamscoreError("--cue-phase is a slow wave's phase: give it with --cue slow-wave.")
+            raise StreamscoreError(
+                naming("{cue_phase} is a slow wave's phase: give it with {cue:slow-wave}.")
+            )
 
     @property
     def is_on(self) -> bool:

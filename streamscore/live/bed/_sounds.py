@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass
 
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.live._settings import BedSettings
 from streamscore.outputs._sound import Sound, Speaker, find_output, load_cue_sounds, load_sound
 
@@ -38,7 +38,7 @@ def choose_sounds(settings: BedSettings, *, is_live: bool, is_sped_up: bool) -> 
             waves.sham or settings.lsl_out or any(each.event == "cue" for each in settings.hooks)
         ):
             raise StreamscoreError(
-                f"{error} If another program plays the cues, give --cue-sound off."
+                str(error) + naming(" If another program plays the cues, give {cue_sound:off}.")
             ) from None
         logger.warning("%s: no cue will be heard from this computer. %s", settings.name, error)
         cues = []
