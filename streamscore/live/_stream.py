@@ -106,7 +106,7 @@ def _messages(config: BedConfig) -> Generator[Message | WaveMessage, None, None]
         scorer = start_scorer(source.lead, config.model, provisional=True)
         detector = WaveDetector(source.lead, settings) if settings.is_on else None
         timing, count = LiveTiming() if detector and not config.signal else None, 0
-        was_up = True
+        was_up, told = True, {None, ""}
         while (chunks := source.read(1 if timing and settings.cue else 0)) is not None:
             problem = source.problem
             if problem and was_up:
@@ -125,6 +125,9 @@ def _messages(config: BedConfig) -> Generator[Message | WaveMessage, None, None]
                         yield replace(each, lsl_time_s=timing.lsl_time_s(each.onset_s)) if timing else each
                     else:
                         messages.append(each)
+            if detector and messages and (doubt := detector.lasting_problem()) not in told:
+                told.add(doubt)
+                _log.warning("%s.", in_python_words(doubt or ""))
             for message in messages:
                 # The messages that a late gap completes describe old signal, so they are not current.
                 is_current = message is messages[-1] and (was_up or message.quality != "ok")
