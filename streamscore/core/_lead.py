@@ -36,6 +36,13 @@ class Derivation(NamedTuple):
     reference: int | None = None
 
 
+def derive(lead: Derivation, electrodes: Sequence[Floats] | Floats) -> Floats:
+    if lead.reference is None:
+        return electrodes[lead.position]
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.asarray(electrodes[lead.position] - electrodes[lead.reference])
+
+
 class Electrodes(NamedTuple):
     """The channels that leads are made of, and those leads, the usual one first."""
 
@@ -99,6 +106,12 @@ class Chunk:
             part, flag = self.part(run), int(flags[run.start])
             part.poor_contact, part.poor_electrodes = bool(flag & 1), flag >> 1
             yield part
+
+    def samples_of(self, lead: Derivation) -> Floats:
+        """A lead that is made of the electrodes."""
+        if self.electrodes_uv is None:
+            return np.full(len(self.samples_uv), np.nan)
+        return derive(lead, self.electrodes_uv.T)
 
     def electrodes_or_lost(self, count: int) -> Floats:
         if self.electrodes_uv is None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from streamscore.core._feature_set import Window
-from streamscore.core._lead import Chunk, Lead
+from streamscore.core._lead import Chunk, Lead, derive
 from streamscore.core._messages import Message, Quality
 from streamscore.depth._index import IndexDecider
 from streamscore.depth._model import DepthModel
@@ -13,7 +13,7 @@ from streamscore.depth._seconds import Second, SecondStream
 from streamscore.signal._amplitude import doubt_unit
 from streamscore.signal._resampling import RATE_HZ
 from streamscore.signal.quality._electrode import DEPTH_LIMITS
-from streamscore.signal.quality._watch import ElectrodeStreams, Judgement, LeadWatch, derive
+from streamscore.signal.quality._watch import ElectrodeStreams, Judgement, LeadWatch
 
 # Leads are compared over this time, and patterns are sought in it.
 _WATCH_S = 30

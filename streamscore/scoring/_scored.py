@@ -11,16 +11,15 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from streamscore.acquisition._montage import lost_chunks
 from streamscore.core._arrays import Floats
 from streamscore.core._lead import Chunk, Derivation, LeadRequest, Signal
 from streamscore.core._messages import EPOCH_S, STAGE_LETTERS, STAGES, Mode, Payload
 from streamscore.core._modes import MODES
 from streamscore.core._stager import ModelMargins
-from streamscore.signal.quality._watch import derive
 
 _log = logging.getLogger(__name__)
 
-_PIECE_SAMPLES = 2**16
 NOT_STORED = "not_stored"
 BETWEEN_RECORDINGS = "between_recordings"
 STAGES_BY_LETTER = {letter: stage for stage, letter in STAGE_LETTERS.items()}
@@ -162,7 +161,7 @@ class Scored:
             for start, stop, label in stretches:
                 if start < done + len(samples_uv) and stop > done:
                     within = slice(max(start - done, 0), stop - done)
-                    samples_uv[within] = samples_of(stand_ins[label], chunk.part(within))
+                    samples_uv[within] = chunk.part(within).samples_of(stand_ins[label])
             done += len(samples_uv)
             yield samples_uv
 
@@ -171,12 +170,6 @@ def blank_decision(step: int, mode: Mode, quality: str) -> Payload:
     if mode == "sleep":
         return {"epoch": step, "onset_s": float(step * EPOCH_S), "stage": None, "quality": quality}
     return {"time_s": step + 1.0, "index": None, "quality": quality}
-
-
-def samples_of(lead: Derivation, chunk: Chunk) -> Floats:
-    if chunk.electrodes_uv is None:
-        return np.full(len(chunk.samples_uv), np.nan)
-    return derive(lead, chunk.electrodes_uv.T)
 
 
 def _is_local(moment: datetime) -> bool:
@@ -224,9 +217,8 @@ class _Joined:
             done += len(chunk.samples_uv)
             yield chunk
         for number, chunk in enumerate(self._later.chunks() if self._is_alike else ()):
-            for start in range(done, self._at, _PIECE_SAMPLES) if number == 0 else ():
-                lost = np.full(min(_PIECE_SAMPLES, self._at - start), np.nan)
-                yield Chunk(lost, auxiliary_uv=dict.fromkeys(roles, lost) or None)
+            if number == 0:
+                yield from lost_chunks(self._at - done, roles)
             lost = np.full(len(chunk.samples_uv), np.nan)
             chunk.auxiliary_uv = {role: (chunk.auxiliary_uv or {}).get(role, lost) for role in roles} or None
             if self._later.lead.electrodes != self.lead.electrodes:

@@ -145,7 +145,7 @@ class Recording:
                 stored = self._read(ELECTRODES_FILE, SAMPLE_TYPE, start * width, count * width)
                 chunk.electrodes_uv = stored.reshape(count, width)
                 lacking = slice(max(self._lead_count - start, 0), None)
-                lead[lacking] = _usual_lead(self.header.electrodes, chunk.electrodes_uv[lacking])
+                lead[lacking] = chunk.part(lacking).samples_of(self.header.electrodes.leads[0])
             yield from chunk.flagged(self._read(CONTACT_FILE, np.dtype("u1"), start, count))
 
     def messages(self) -> Iterator[tuple[str, Payload]]:
@@ -219,12 +219,6 @@ def read_log(path: Path, *, topic: str = "", tail_bytes: int | None = None) -> I
                 continue  # A crash tore this line.
             if topic in ("", found):
                 yield found, payload
-
-
-def _usual_lead(electrodes: Electrodes, rows_uv: Floats) -> Floats:
-    _, position, reference = electrodes.leads[0]
-    with np.errstate(invalid="ignore"):
-        return rows_uv[:, position] - (0 if reference is None else rows_uv[:, reference])
 
 
 def marker_id(recording: str, event: Payload) -> str:

@@ -76,11 +76,8 @@ class MethodChoice:
             from streamscore.training.sleep._method import create_method as create_default
 
             return create_default(options)
-        from streamscore.methods._catalogue import METHOD_NAMES, create_method
+        from streamscore.methods._catalogue import create_method
 
-        if self.name not in METHOD_NAMES:
-            known = ", ".join([DEFAULT_METHOD, *METHOD_NAMES])
-            raise StreamscoreError(f"There is no method {self.name!r}: --method takes {known}.")
         return create_method(self.name, options)
 
     def features(self) -> FeatureSet:

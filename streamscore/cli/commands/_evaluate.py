@@ -4,9 +4,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from streamscore.cli.options._batch import SchedulerOption
 from streamscore.cli.options._fitting import FittingOptions
-from streamscore.cli.options._shared import JsonOption
+from streamscore.cli.options._shared import JsonOption, SchedulerOption
 from streamscore.core._options import Option
 
 

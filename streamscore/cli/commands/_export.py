@@ -1,36 +1,27 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-import typer
-
-from streamscore.cli.options._inputs import NightOption, PartsArgument
-from streamscore.cli.options._shared import LeadOptions, ModelOption, ModeOption
+from streamscore.cli.options._shared import NightOption, PartsArgument
+from streamscore.core._options import Option
+from streamscore.scoring._options import LeadOptions, ModelOption, ModeOption
 from streamscore.waves._settings import WavesAlone
 
 
 def export(
     *,
     parts: PartsArgument,
-    out: Annotated[
-        Path,
-        typer.Option("--out", metavar="FILE", help="An .edf, .bdf or .csv file, or .tsv for BIDS events."),
-    ],
+    out: Annotated[Path, Option("An .edf, .bdf or .csv file, or .tsv for BIDS events.", metavar="FILE")],
     stages: Annotated[
         Literal["live", "report"] | None,
-        typer.Option(
-            "--stages",
-            help="The live stages, or those that the report shows, with your corrections. "
-            "The default is live, but report for a night that you have reviewed.",
+        Option(
+            "The live stages, or those that the report shows, with your corrections. "
+            "The default is live, but report for a night that you have reviewed."
         ),
     ] = None,
-    signal: Annotated[
-        bool, typer.Option("--signal", help="Write the samples to the CSV, not the decisions.")
-    ] = False,
-    annotations_only: Annotated[
-        bool, typer.Option("--annotations-only", help="Leave the signal out of the EDF+, as Sleep-EDF does.")
-    ] = False,
+    signal: Annotated[bool, Option("Write the samples to the CSV, not the decisions.")] = False,
+    annotations_only: Annotated[bool, Option("Leave the signal out of the EDF+, as Sleep-EDF does.")] = False,
     night: NightOption = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
+    overwrite: Annotated[bool, Option("Replace the file if it exists.")] = False,
     mode: ModeOption = None,
     model: ModelOption = None,
     request: LeadOptions,

@@ -4,12 +4,10 @@ from typing import Annotated
 
 import typer
 
-from streamscore.cli.options._batch import JobsOption, SchedulerOption, StageCodesOption
-from streamscore.cli.options._shared import (
-    LeadOptions,
-)
+from streamscore.cli.options._shared import JobsOption, SchedulerOption, StageCodesOption
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._options import Option
+from streamscore.scoring._options import LeadOptions
 
 
 def _list_features(wanted: bool) -> None:

@@ -3,12 +3,12 @@ from typing import Annotated, Literal
 
 import typer
 
-from streamscore.cli.options._batch import JobsOption, SchedulerOption
-from streamscore.cli.options._shared import JsonOption, LeadOptions, ModelOption, ModeOption
+from streamscore.cli.options._shared import JobsOption, JsonOption, SchedulerOption
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import to_json
 from streamscore.core._options import Option
 from streamscore.live._settings import default_out
+from streamscore.scoring._options import LeadOptions, ModelOption, ModeOption
 
 
 def nights(

@@ -2,10 +2,9 @@ import json
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from streamscore.cli.options._inputs import NightOption, PartsArgument
-from streamscore.cli.options._shared import JsonOption, LeadOptions, ModelOption, ModeOption
+from streamscore.cli.options._shared import JsonOption, NightOption, PartsArgument
+from streamscore.core._options import Option
+from streamscore.scoring._options import LeadOptions, ModelOption, ModeOption
 from streamscore.waves._settings import WavesAlone
 
 
@@ -14,21 +13,15 @@ def report(
     parts: PartsArgument,
     out: Annotated[
         Path | None,
-        typer.Option(
-            "--out", metavar="FILE", help="The HTML file. By default NAME-report.html, or none with --json."
-        ),
+        Option("The HTML file. By default NAME-report.html, or none with --json.", metavar="FILE"),
     ] = None,
     as_json: JsonOption = False,
     night: NightOption = None,
     reference: Annotated[
-        Path | None,
-        typer.Option(
-            "--reference", metavar="FILE", help="A monitor's index to draw beside ours: a table with time_s."
-        ),
+        Path | None, Option("A monitor's index to draw beside ours: a table with time_s.", metavar="FILE")
     ] = None,
     reference_column: Annotated[
-        str | None,
-        typer.Option("--reference-column", metavar="NAME", help="The column of --reference to draw."),
+        str | None, Option("The column of --reference to draw.", metavar="NAME")
     ] = None,
     mode: ModeOption = None,
     model: ModelOption = None,

@@ -3,9 +3,10 @@ from typing import Annotated
 
 import typer
 
-from streamscore.cli.options._inputs import NightOption
-from streamscore.cli.options._shared import LeadOptions, ModelOption
+from streamscore.cli.options._shared import NightOption
+from streamscore.core._options import Option
 from streamscore.live._process import exit_quietly_on_stop_signals
+from streamscore.scoring._options import LeadOptions, ModelOption
 from streamscore.waves._settings import WavesAlone
 
 
@@ -15,11 +16,10 @@ def review(
     night: NightOption = None,
     http: Annotated[
         str,
-        typer.Option(
-            "--http",
-            metavar="HOST:PORT",
-            help="Where the page listens; port 0 is any free one. Beyond loopback it needs "
+        Option(
+            "Where the page listens; port 0 is any free one. Beyond loopback it needs "
             "STREAMSCORE_HTTP_TOKEN.",
+            metavar="HOST:PORT",
         ),
     ] = "127.0.0.1:0",
     model: ModelOption = None,

@@ -3,14 +3,9 @@ from typing import Annotated, Literal
 
 import typer
 
-from streamscore.cli.options._batch import JobsOption, SchedulerOption
-from streamscore.cli.options._inputs import JoinOption
-from streamscore.cli.options._shared import (
-    JsonOption,
-    LeadOptions,
-    ModelOption,
-    ModeOption,
-)
+from streamscore.cli.options._shared import JobsOption, JoinOption, JsonOption, SchedulerOption
+from streamscore.core._options import Option
+from streamscore.scoring._options import LeadOptions, ModelOption, ModeOption
 
 
 def score(
@@ -31,14 +26,13 @@ def score(
     as_json: JsonOption = False,
     form: Annotated[
         Literal["table", "json", "csv"] | None,
-        typer.Option("--format", help="By default a table, but JSON lines with an --out other than .txt."),
+        Option("By default a table, but JSON lines with an --out other than .txt.", name="format"),
     ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(
-            "--out",
+        Option(
+            "A .jsonl, .csv or .txt file; or a folder for a result a file, which skips finished ones.",
             metavar="DIR|FILE",
-            help="A .jsonl, .csv or .txt file; or a folder for a result a file, which skips finished ones.",
         ),
     ] = None,
     jobs: JobsOption = 1,

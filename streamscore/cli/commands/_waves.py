@@ -3,10 +3,9 @@ from typing import Annotated, Literal
 
 import typer
 
-from streamscore.cli.options._batch import JobsOption, SchedulerOption
-from streamscore.cli.options._inputs import JoinOption
-from streamscore.cli.options._shared import JsonOption, LeadOptions, ModelOption
+from streamscore.cli.options._shared import JobsOption, JoinOption, JsonOption, SchedulerOption
 from streamscore.core._options import Group, Option
+from streamscore.scoring._options import LeadOptions, ModelOption
 from streamscore.waves._settings import WaveSettings
 
 

@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from streamscore.batch.jobs._fitting import Fitting
-from streamscore.cli.options._batch import JobsOption, StageCodesOption
-from streamscore.cli.options._shared import LeadOptions, ModeOption
+from streamscore.cli.options._shared import JobsOption, StageCodesOption
 from streamscore.core._options import Group, Option
+from streamscore.scoring._options import LeadOptions, ModeOption
 
 
 def _fitting(

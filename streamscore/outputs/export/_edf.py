@@ -18,7 +18,7 @@ from streamscore.core._lead import Chunk, Derivation, Lead
 from streamscore.core._modes import MODES
 from streamscore.outputs.export._annotations import Annotation, annotations_of, stored_decisions
 from streamscore.outputs.export._edf_file import EdfWriter, Records, SignalHeader
-from streamscore.scoring._scored import Scored, samples_of
+from streamscore.scoring._scored import Scored
 from streamscore.storage.edf._header import SIMULATED
 
 _log = logging.getLogger(__name__)
@@ -125,7 +125,7 @@ class _Survey:
 
 def _channels(chunk: Chunk, roles: Sequence[str], stand_ins: Sequence[Derivation]) -> Floats:
     beside = [(chunk.auxiliary_uv or {})[role] for role in roles]
-    return np.array([chunk.samples_uv, *beside, *(samples_of(lead, chunk) for lead in stand_ins)])
+    return np.array([chunk.samples_uv, *beside, *map(chunk.samples_of, stand_ins)])
 
 
 def _write_header(writer: EdfWriter, scored: Scored, signals: Sequence[SignalHeader]) -> None:

@@ -5,10 +5,7 @@ from collections import deque
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import contextmanager
 
-import numpy as np
-
 from streamscore.core._actions import Action
-from streamscore.core._arrays import Floats
 from streamscore.core._entries import Entry
 from streamscore.core._lead import Chunk, Derivation, Lead
 from streamscore.core._messages import Mode, Payload, Status
@@ -29,7 +26,7 @@ from streamscore.outputs.page._decisions import alerts_of, text, values_of
 from streamscore.outputs.page._live_signal import ElectrodeFit, Trace
 from streamscore.outputs.page._recording_view import RecordingView
 from streamscore.outputs.page._stay_view import StayView
-from streamscore.signal.quality._watch import derive, electrodes_of
+from streamscore.signal.quality._watch import electrodes_of
 
 # With the feed's pace, this lateness is on the screen within 5 s.
 _TOLERATED_LATENESS_S = 3.5
@@ -142,11 +139,8 @@ class BedView:
                 self.on_watch(False)
 
     def describe(self) -> Payload:
-        recording, timeline, has_nights = (
-            self.stay.recording,
-            self.stay.timeline(),
-            MODES[self.mode].has_nights,
-        )
+        recording, timeline = self.stay.recording, self.stay.timeline()
+        has_nights = MODES[self.mode].has_nights
         stored_night = {} if timeline.shows_recording else timeline.figures or {}
         return {
             "bed": self.bed,
@@ -270,7 +264,7 @@ class BedView:
         """The raw signal is contiguous from second 0, with NaN in gaps."""
         if not (self._lead and self._trace and len(chunk.samples_uv)):
             return
-        samples_uv = chunk.samples_uv if self._stand_in is None else _derive(chunk, self._stand_in)
+        samples_uv = chunk.samples_uv if self._stand_in is None else chunk.samples_of(self._stand_in)
         if self.stay.is_recording and self.stay.recording.spectrogram:
             self.stay.recording.spectrogram.add(samples_uv)
         self._trace.add(samples_uv)
@@ -341,9 +335,3 @@ class BedView:
             self.stay.begin_recording(RecordingView(mode, name))
             self._use_lead(None)
         return True
-
-
-def _derive(chunk: Chunk, lead: Derivation) -> Floats:
-    if chunk.electrodes_uv is None:
-        return np.full(len(chunk.samples_uv), np.nan)
-    return derive(lead, chunk.electrodes_uv.T)

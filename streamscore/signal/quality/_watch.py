@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
 from streamscore.core._arrays import Floats
 from streamscore.core._feature_set import Window
 from streamscore.core._lead import Chunk, Derivation, Electrodes, Lead
+from streamscore.core._lead import derive as derive
 from streamscore.core._messages import Mode, Quality
 from streamscore.signal._windows import WindowStream
 from streamscore.signal.quality._advice import CAUSE_OF, QUALITY_OF, Cause, advise, advise_all
@@ -18,13 +17,6 @@ from streamscore.signal.quality._lead import Judgement as Judgement
 def electrodes_of(lead: Lead) -> Electrodes:
     """A lead of one channel is its own electrode."""
     return lead.electrodes or Electrodes((lead.label,), (Derivation(lead.label, 0),))
-
-
-def derive(lead: Derivation, electrodes: Sequence[Floats] | Floats) -> Floats:
-    if lead.reference is None:
-        return electrodes[lead.position]
-    with np.errstate(invalid="ignore", over="ignore"):
-        return np.asarray(electrodes[lead.position] - electrodes[lead.reference])
 
 
 class ElectrodeStreams:
