@@ -40,7 +40,7 @@ export class Corrections {
 
   noteForm(night) {
     const time = Object.assign(element("input"), { type: "time", required: true, ariaLabel: "Time of the note" });
-    const words = Object.assign(element("input"), { maxLength: LONGEST_NOTE, required: true, placeholder: "lights off, lights on or a note", ariaLabel: "Note" });
+    const words = Object.assign(element("input"), { maxLength: LONGEST_NOTE, required: true, placeholder: "lights off", ariaLabel: "Note" });
     words.setAttribute("list", "usual-notes");
     const onsubmit = (event) => {
       event.preventDefault();
