@@ -26,7 +26,9 @@ class Site:
         if arguments[0] != "ward":
             arguments += ("--mqtt", "off", "--http", f"127.0.0.1:{self.port}", "--out", self.folder / "out")
         with Running(self.folder, *arguments) as running:
-            running.wait_until(lambda: is_listening(self.port) and self.get()["state"] != "preparing")
+            running.wait_until(
+                lambda: is_listening(self.port) and self.get().get("state", "preparing") != "preparing"
+            )
             yield running
 
     def get(self, part=""):
@@ -172,16 +174,19 @@ def test_the_alarm_is_stopped_while_the_server_is_away(page, tmp_path):
 def test_a_replay_is_marked_lists_its_alerts_and_says_when_it_has_ended(page, tmp_path):
     site, signal_uv = Site(tmp_path), simulated_uv(600, rate_hz=100)
     signal_uv[9000:13_000] = signal_uv[18_000:22_000] = 0
-    path = write_edf(tmp_path / "night.edf", signal_uv, 100)
+    write_edf(tmp_path / "night.edf", signal_uv, 100)
+    (tmp_path / "ward.toml").write_text(
+        f'mqtt = "off"\nhttp = "127.0.0.1:{site.port}"\nout = "out"\n[beds.bed2]\nsource = "lsl:off"\n'
+        '[beds.bed1]\nsource = "night.edf"\nspeed = "max"\nawake_for = 1\n'
+    )
     sheet = page.context.new_page()
-    with site.running("run", path, "--speed", "60", "--awake-for", "1") as running:
-        page.goto(site.url)
+    with site.running("ward", tmp_path / "ward.toml") as running:
+        page.goto(site.url + "?bed=bed1")
+        expect(page.locator("#caption")).to_have_text("The replay has ended")
         expect(page.locator("#replay")).to_be_visible()
-        running.wait_until(lambda: (site.get()["figures"] or {}).get("dropouts") == 2)
         sheet.goto(site.url + "handover")
-        expect(sheet.locator("tbody tr")).to_have_text(
-            re.compile("replay.*2 dropouts.*Alert: awake for long")
-        )
-        assert running.finish() == 0
-    expect(page.locator("#caption")).to_have_text("The replay has ended")
-    expect(page.get_by_role("button", name="Lights off")).to_be_disabled()
+        row = re.compile("replay.*2 dropouts.*Alert: awake for long")
+        expect(sheet.locator("tbody tr").first).to_have_text(row)
+        with page.expect_websocket():  # The page has noticed that the server is gone.
+            assert running.finish(signal.SIGINT) == 0
+    assert page.inner_text("#caption") == "The replay has ended"
