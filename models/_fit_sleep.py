@@ -1,4 +1,4 @@
-"""Fits sleep-v2. Its card, sleep-v2.md, has the commands.
+"""Fits sleep-v3. Its card, sleep-v3.md, has the commands.
 
 The manifests list Sleep-EDF in any of three forms: the nights that `streamscore fetch sleep-edf`
 downloads, feature tables of Fpz-Cz, or both leads folded to 20 Hz. The first gives the other two.
@@ -20,7 +20,7 @@ from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._lead import LeadRequest
 from streamscore.core._messages import EPOCH_S, STAGES
-from streamscore.core._stager import LabelledNight
+from streamscore.core._stager import LabelledNight, ModelMargins
 from streamscore.features.kernels.sleep._folded import FOLDED_EPOCH, FOLDED_NAMES, FOLDING_STEP
 from streamscore.features.sets._sleep import SLEEP_FEATURES
 from streamscore.labels._hypnograms import read_hypnogram
@@ -30,6 +30,9 @@ from streamscore.signal._resampling import RATE_HZ
 from streamscore.signal._windows import WindowStream
 from streamscore.sleep._model import ExpertModel
 from streamscore.training._nights import load_night
+from streamscore.training.evaluation._agreement import margins_of
+from streamscore.training.evaluation._folds import DEFAULT_FOLDS, cross_validate
+from streamscore.training.evaluation._night_figures import FEWEST_NIGHTS_FOR_MARGINS
 from streamscore.training.sleep._leads import (
     FOLDED_RATE_HZ,
     can_graft,
@@ -49,7 +52,15 @@ _WAKE_MARGIN_EPOCHS = 60
 _INVENTED_NIGHTS = 400
 # For each night, so many more with grafts of wake and N3, and of wake alone.
 _GRAFT_SHARE, _WAKE_GRAFT_SHARE = 0.5, 0.2
-_MUSE_LEADS = (("AF7", "TP10"), ("AF8", "TP9"), ("AF7", None), ("AF8", None), ("TP9", None), ("TP10", None))
+_MUSE_LEADS = (
+    ("AF7", "TP10"),
+    ("AF8", "TP9"),
+    ("AF7", "AF8"),
+    ("AF7", None),
+    ("AF8", None),
+    ("TP9", None),
+    ("TP10", None),
+)
 _LARGEST_WAKE_UV = 150
 _BLINK_TAPER = signal.windows.tukey(round(1.3 * RATE_HZ))
 # On another amplifier the experts disagree more, and their mean is then less sure than it should be.
@@ -78,7 +89,7 @@ class Donors(NamedTuple):
 def read_forms(rows: Sequence[ManifestRow]) -> Forms:
     tables, folded = [], []
     # A manifest of folded nights has a row for each lead.
-    files = {row.path: row for row in rows if row.subject not in _HELD_OUT}
+    files = {row.path: row for row in rows}
     with progress("Reading", len(files)) as advance:
         for row in files.values():
             if row.labels is None:
@@ -172,9 +183,10 @@ def invent_nights(
     nights = []
     for number in range(count if folded else 0):
         night = folded[number % len(folded)]
-        lead_uv, lost = invent_lead(night.leads_uv[0], night.leads_uv[1], noises, random)
+        awake = np.array([stage == "W" for stage in night.stages[: night.leads_uv.shape[1] // FOLDED_EPOCH]])
+        lead_uv, lost = invent_lead(night.leads_uv[0], night.leads_uv[1], awake, noises, random)
         stages = [None if hidden else stage for stage, hidden in zip(night.stages, lost, strict=False)]
-        rows = folded_rows(lead_uv)[: len(stages)]
+        rows = folded_rows(lead_uv)
         nights.append(LabelledNight(subject=night.subject, name=night.name, features=rows, stages=stages))
     return nights
 
@@ -210,20 +222,31 @@ def gather_nights(
     return gathered
 
 
-def fit(arguments: argparse.Namespace) -> ExpertModel:
-    rows = [row for manifest in arguments.manifests for row in read_manifest(manifest)]
+def fit(forms: Forms, arguments: argparse.Namespace) -> ExpertModel:
+    tables = [night for night in forms.tables if night.subject not in _HELD_OUT]
+    folded = [night for night in forms.folded if night.subject not in _HELD_OUT]
     donor_rows = read_manifest(arguments.wake_n3) if arguments.wake_n3 else []
     wake_n3 = [read_donor(row) for row in donor_rows if row.subject not in _HELD_OUT]
     awake, blinks_uv = read_awake(arguments.awake) if arguments.awake else ([], None)
     real_noises = () if blinks_uv is None else (blink_noise(blinks_uv),)
     random = np.random.default_rng(arguments.seed)
-    nights = gather_nights(read_forms(rows), Donors(wake_n3, awake), [*made_noises(), *real_noises], random)
+    nights = gather_nights(
+        Forms(tables, folded), Donors(wake_n3, awake), [*made_noises(), *real_noises], random
+    )
     with progress("Fitting", None):
         model = DefaultMethod(seed=arguments.seed, real_noises=real_noises).fit(
             nights, name=arguments.out.stem
         )
     subjects = {*model.subjects, *(night.subject for night in awake)}
     return replace(model, temperature=_TEMPERATURE, subjects=tuple(sorted(subjects)))
+
+
+def measure_margins(tables: Sequence[LabelledNight], seed: int) -> ModelMargins:
+    """As `streamscore train` does: on models that are fitted without each fifth of the people."""
+    if len(tables) < FEWEST_NIGHTS_FOR_MARGINS:
+        return {}
+    with progress("Measuring margins", None):
+        return margins_of(cross_validate(DefaultMethod(seed=seed), tables, folds=DEFAULT_FOLDS, seed=seed))
 
 
 def main() -> None:
@@ -233,12 +256,15 @@ def main() -> None:
         "--wake-n3", type=Path, metavar="MANIFEST", help="W and N3 epochs of other amplifiers"
     )
     parser.add_argument("--awake", type=Path, metavar="FOLDER", help="EDF files of a Muse on people awake")
-    parser.add_argument("--out", type=Path, default=Path(__file__).with_name("sleep-v2.npz"))
+    parser.add_argument("--out", type=Path, default=Path(__file__).with_name("sleep-v3.npz"))
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     try:
-        fit(arguments).save(arguments.out)
+        forms = read_forms([row for manifest in arguments.manifests for row in read_manifest(manifest)])
+        model = fit(forms, arguments)
+        model.save(arguments.out)  # Margins take four times as long, and Ctrl-C must not cost the model.
+        replace(model, margins=measure_margins(forms.tables, arguments.seed)).save(arguments.out)
     except StreamscoreError as error:
         raise SystemExit(str(error)) from error
 

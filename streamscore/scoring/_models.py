@@ -19,7 +19,7 @@ Model: TypeAlias = "SleepModel | DepthModel"
 # A name, a path, python:MODULE:NAME, or the user's function, class or object.
 ModelArgument: TypeAlias = str | PathLike[str] | Callable[..., Any]
 
-DEFAULT_MODELS: dict[Mode, str] = {"sleep": "sleep-v2", "anesthesia": "depth-v3"}
+DEFAULT_MODELS: dict[Mode, str] = {"sleep": "sleep-v3", "anesthesia": "depth-v3"}
 
 # Models that need no file of ours. Each module has ``create()``.
 _BUILT_IN = {"gssc": "sleep._gssc", "xing": "methods._xing"}
@@ -27,6 +27,7 @@ _BUILT_IN = {"gssc": "sleep._gssc", "xing": "methods._xing"}
 _KINDS = {
     "sleep": "sleep._model",
     "sleep-2": "sleep._model",
+    "sleep-3": "sleep._model",
     "depth": "depth._model",
     "method": "methods._catalogue",
 }

@@ -21,6 +21,8 @@ _NARROWEST_RANGE = 0.15
 _OUTLIER_BELOW, _OUTLIER_ABOVE, _PATIENCE_EPOCHS = 0.45, 1.2, 5
 # The low expectile of a level stands for its noise floor, of which this share is taken off.
 _FLOOR_SHARE, _LEAST_ABOVE_FLOOR = 0.75, 0.05
+# Sleep that lasts this long ends a spell of wake. A shorter doze does not.
+_SETTLED_EPOCHS = 3
 
 
 class View(NamedTuple):
@@ -47,6 +49,30 @@ class View(NamedTuple):
     def new_context(self) -> Floats:
         """The running expectiles of each tracked measure, the weight behind each, and a count of outliers."""
         return np.zeros((3, len(_EXPECTILES), self.tracked))
+
+
+class LongWake:
+    """Takes all but the first ``remembered_epochs`` of a spell of wake out of the contexts, once it is over.
+
+    After hours of wake, the night so far would otherwise make all sleep look deep. None takes nothing out.
+    """
+
+    def __init__(self, contexts: list[Floats], remembered_epochs: int | None) -> None:
+        self._contexts, self._remembered_epochs = contexts, remembered_epochs
+        self._remembered: list[Floats] = []
+        self._awake_epochs = self._asleep_epochs = 0
+
+    def add(self, *, awake: bool) -> None:
+        if awake:
+            self._awake_epochs, self._asleep_epochs = self._awake_epochs + 1, 0
+            if self._awake_epochs == self._remembered_epochs:
+                self._remembered = [context.copy() for context in self._contexts]
+            return
+        self._asleep_epochs += 1
+        if self._asleep_epochs == _SETTLED_EPOCHS:
+            for context, remembered in zip(self._contexts, self._remembered, strict=False):
+                context[:] = remembered
+            self._remembered, self._awake_epochs = [], 0
 
 
 @kernel("contract", allocates=False)

@@ -14,7 +14,7 @@ from streamscore.core._feature_set import FeatureSet
 from streamscore.core._messages import STAGES
 from streamscore.core._stager import ModelMargins, Verdict
 from streamscore.features.sets._sleep import RESTORED_SLEEP_FEATURES, SLEEP_FEATURES
-from streamscore.sleep._context import WIDEST_LAYER, View, context_inputs
+from streamscore.sleep._context import WIDEST_LAYER, LongWake, View, context_inputs
 from streamscore.sleep._network import Expert, Networks, Voter, count_votes, run_networks
 from streamscore.sleep._smoothing import Hmm, Smoother
 from streamscore.storage._model_file import ModelFile, write_model_file
@@ -34,6 +34,7 @@ class ExpertModel:
     """``temperature`` divides the logits. ``subjects`` are those that it was fitted on.
 
     With ``keeps_leads_apart``, each lead of a device is judged by its own part of the night alone.
+    ``remembered_wake_epochs`` is how much of a long wake stays in the night's context once sleep has come.
     """
 
     name: str
@@ -45,6 +46,7 @@ class ExpertModel:
     stages: tuple[str, ...] = STAGES
     features: FeatureSet = SLEEP_FEATURES
     keeps_leads_apart: bool = False
+    remembered_wake_epochs: int | None = None
     margins: ModelMargins = field(default_factory=dict)
 
     @cached_property
@@ -67,7 +69,7 @@ class ExpertModel:
         return self.hmm.whole_night(probabilities)
 
     def save(self, path: Path) -> None:
-        arrays: dict[str, Any] = {"affinity": self.hmm.affinity}
+        arrays: dict[str, Any] = {key: array for key, array in vars(self.hmm).items() if array is not None}
         for expert in self.experts:
             own = {"mixing": expert.view.mixing, "scaling": expert.scaling, **expert.networks._asdict()}
             arrays |= {f"{expert.name}_{key}": array for key, array in own.items()}
@@ -75,6 +77,7 @@ class ExpertModel:
             "temperature": self.temperature,
             "subjects": self.subjects,
             "experts": [_describe(expert) for expert in self.experts],
+            "remembered_wake_epochs": self.remembered_wake_epochs,
             **({"margins": self.margins} if self.margins else {}),
         }
         kind = _SECOND_KIND if self.experts[0].view.ranged else _FIRST_KIND
@@ -95,14 +98,18 @@ class _Panel:
         self._readouts = np.zeros((len(model.experts), LOOK_BACK + 1, len(STAGES)))
         self._earlier_logits = np.zeros(self._readouts.shape)
         self._shares = np.array([(each.wake_weight, each.sleep_weight) for each in model.experts], np.float64)
+        contexts = [expert.view.new_context() for expert in model.experts]
+        self._long_wake = LongWake(contexts, model.remembered_wake_epochs)
         self._experts = [
             (
-                (*expert.view[:4], expert.view.new_context()),
+                (*expert.view[:4], context),
                 np.zeros(expert.view.inputs, np.float32),
                 (*voter, expert.new_state()),
                 readout.reshape(-1),
             )
-            for expert, voter, readout in zip(model.experts, model.voters, self._readouts, strict=True)
+            for expert, context, voter, readout in zip(
+                model.experts, contexts, model.voters, self._readouts, strict=True
+            )
         ]
 
     def vote(self, features: Floats, *, commit: bool) -> Floats | None:
@@ -117,6 +124,8 @@ class _Panel:
             return None
         votes = np.zeros((LOOK_BACK + 1, len(STAGES)))
         count_votes(self._readouts, shares, self._earlier_logits, self._temperature, commit, votes)
+        if commit:
+            self._long_wake.add(awake=votes[0, 0] > 0.5)
         return votes
 
 
@@ -149,16 +158,18 @@ def _describe(expert: Expert) -> dict[str, Any]:
 
 
 def load(stored: ModelFile) -> ExpertModel:
-    if stored.arrays["affinity"].shape != (len(STAGES), len(STAGES)):
+    hmm = Hmm(affinity=stored.arrays["affinity"], live_affinity=stored.arrays.get("live_affinity"))
+    if {array.shape for array in vars(hmm).values() if array is not None} != {(len(STAGES), len(STAGES))}:
         raise _misfit(stored)
     return ExpertModel(
         name=stored.name,
         experts=tuple(_load_expert(stored, settings) for settings in stored.settings["experts"]),
-        hmm=Hmm(affinity=stored.arrays["affinity"]),
+        hmm=hmm,
         temperature=float(stored.settings["temperature"]),
         subjects=tuple(stored.settings["subjects"]),
         features=SLEEP_FEATURES if stored.kind == _FIRST_KIND else RESTORED_SLEEP_FEATURES,
         keeps_leads_apart=stored.kind == _THIRD_KIND,
+        remembered_wake_epochs=stored.settings.get("remembered_wake_epochs"),
         margins=stored.margins,
     )
 

@@ -16,9 +16,13 @@ _BEFORE_NEXT, _BEFORE_RECENT, _AFTER, _BELIEF = range(4)
 
 @dataclass(frozen=True, kw_only=True)
 class Hmm:
-    """``affinity[a, b]`` weighs stage b following stage a. All ones would smooth nothing."""
+    """``affinity[a, b]`` weighs stage b following stage a. All ones would smooth nothing.
+
+    ``live_affinity``, if there is one, takes its place in the forward filter, which gives the live stage.
+    """
 
     affinity: Floats
+    live_affinity: Floats | None = None
 
     @classmethod
     def count(cls, hypnograms: Iterable[Integers], *, stages: int, strength: float) -> "Hmm":
@@ -51,7 +55,7 @@ class Smoother:
 
     def __init__(self, hmm: Hmm, *, lag: int) -> None:
         stages = len(hmm.affinity)
-        self._affinity = hmm.affinity
+        self._affinities = (hmm.affinity, hmm.affinity if hmm.live_affinity is None else hmm.live_affinity)
         self._epochs: deque[int] = deque(maxlen=lag + 1)
         self._recent = np.ones((lag + 1, stages))
         self._weights = np.ones((_BELIEF + 1, stages))
@@ -59,7 +63,7 @@ class Smoother:
     def peek(self, probabilities: Floats) -> Floats:
         """What ``add`` would say of the next epoch. Changes nothing."""
         filtered = np.empty(len(probabilities))
-        _advance(probabilities[None], 0, self._affinity, self._recent, self._weights, filtered)
+        _advance(probabilities[None], 0, *self._affinities, self._recent, self._weights, filtered)
         return filtered
 
     def add(self, epoch: int, probabilities: Floats) -> tuple[Floats, tuple[int, int] | None]:
@@ -69,10 +73,10 @@ class Smoother:
         before it adds a row for each, the newest first.
         """
         self._epochs.append(epoch)
-        filtered = np.empty(len(self._affinity))
+        filtered = np.empty(probabilities.shape[1])
         full = len(self._epochs) == len(self._recent)
         stage = _advance(
-            probabilities, len(self._epochs), self._affinity, self._recent, self._weights, filtered
+            probabilities, len(self._epochs), *self._affinities, self._recent, self._weights, filtered
         )
         return filtered, (self._epochs[0], stage) if full else None
 
@@ -95,7 +99,13 @@ def _step(rows: Floats, row: int, affinity: Floats, weights: Floats, which: int)
 
 @kernel(allocates=False)
 def _advance(
-    probabilities: Floats, known: int, affinity: Floats, recent: Floats, weights: Floats, filtered: Floats
+    probabilities: Floats,
+    known: int,
+    affinity: Floats,
+    live_affinity: Floats,
+    recent: Floats,
+    weights: Floats,
+    filtered: Floats,
 ) -> int:
     """``recent`` holds the classifier's word on the latest ``known`` epochs, the newest first.
 
@@ -118,7 +128,7 @@ def _advance(
     # One step forward with the newest epoch, then back to the oldest, and one forward with that.
     for step in range(lag + 2 if known > lag else 1):
         which = _BEFORE_NEXT if step == 0 else _AFTER if step <= lag else _BEFORE_RECENT
-        _step(recent, step - 1 if step else 0, affinity, weights, which)
+        _step(recent, step - 1 if step else 0, affinity if step else live_affinity, weights, which)
     best = 0
     for stage in range(stages):
         if weights[_BELIEF, stage] * weights[_AFTER, stage] > weights[_BELIEF, best] * weights[_AFTER, best]:

@@ -10,7 +10,9 @@ from streamscore.acquisition.simulator._sleep import Sleeper
 from streamscore.features.sets._sleep import SLEEP_FEATURES, TABLE_NAMES
 from streamscore.scoring._models import find_model, load_model
 from streamscore.scoring._whole_signal import extract_night
-from streamscore.sleep._context import context_inputs
+from streamscore.sleep._context import LongWake, context_inputs
+from streamscore.sleep._decisions import Decider, decide_whole_night
+from streamscore.sleep._epochs import Observation
 from streamscore.sleep._model import LOOK_BACK
 from streamscore.sleep._network import INPUT_LIMIT
 from streamscore.sleep._smoothing import Hmm
@@ -96,6 +98,16 @@ def test_the_context_follows_the_low_the_middle_and_the_high_of_the_night(model,
     np.testing.assert_allclose(deviations[:, :-1], 0, atol=1e-5)
 
 
+def test_a_long_wake_leaves_the_context_once_sleep_has_settled():
+    context = np.zeros(1)
+    long_wake, sizes = LongWake([context], 4), []
+    for stage in "WWSSS" + "WWWWWWSWWSSSS":
+        context += 1
+        long_wake.add(awake=stage == "W")
+        sizes.append(context[0])
+    assert sizes == [*range(1, 17), 9, 10]
+
+
 def test_provisional_calls_change_no_state(model, rows):
     night = model.start()
     for epoch, (row, expected) in enumerate(zip(rows, verdicts(model, rows), strict=True)):
@@ -126,16 +138,35 @@ def test_a_row_that_no_expert_can_read_gets_no_stage_and_is_stepped_over(model, 
     np.testing.assert_array_equal(np.delete(model.whole_night(holed), 5, axis=0), model.whole_night(rows))
 
 
+@pytest.mark.parametrize(("name", "apart"), [("sleep-v3", True), ("sleep-v2", False), ("sleep-v1", False)])
+def test_only_the_newest_model_judges_a_lead_by_its_own_history(name, apart, cycle):
+    model, leads = load_model(name), np.repeat(["AF7", "AF8", "AF7"], 50)
+    decider = Decider(model)
+    live = np.array(
+        [
+            [*decider.decide(Observation(30 * epoch + 30, "ok", "ok", row, lead)).probabilities.values()]
+            for epoch, (row, lead) in enumerate(zip(cycle, leads, strict=True))
+        ]
+    )
+    in_hindsight = decide_whole_night(model, cycle, leads)
+    for own in (leads == "AF7", leads == "AF8") if apart else (np.s_[:],):
+        np.testing.assert_allclose(live[own], probabilities(model, cycle[own]), atol=1e-4)
+        np.testing.assert_array_equal(in_hindsight[own], model.whole_night(cycle[own]))
+
+
 def test_a_saved_model_decides_the_same(model, rows, tmp_path):
     model.save(tmp_path / "copy.npz")
     copy = load_model(tmp_path / "copy.npz")
     assert (copy.name, copy.subjects) == (model.name, model.subjects)
+    assert (copy.keeps_leads_apart, copy.remembered_wake_epochs) == (True, 60)
     np.testing.assert_array_equal(probabilities(copy, rows), probabilities(model, rows))
 
 
-@pytest.mark.parametrize("array", ["wide_mixing", "wide_scaling", "wide_gates", "folded_readout", "affinity"])
+@pytest.mark.parametrize(
+    "array", ["wide_mixing", "wide_scaling", "wide_gates", "folded_readout", "affinity", "live_affinity"]
+)
 def test_arrays_that_do_not_fit_together_are_refused(array, tmp_path):
-    stored = read_model_file(find_model("sleep-v2"))
+    stored = read_model_file(find_model("sleep-v3"))
     write_model_file(
         tmp_path / "cut.npz", replace(stored, arrays={**stored.arrays, array: stored.arrays[array][..., :-1]})
     )
@@ -144,7 +175,7 @@ def test_arrays_that_do_not_fit_together_are_refused(array, tmp_path):
 
 
 def test_the_shipped_model_is_small_and_has_not_seen_the_nights_that_check_it(model):
-    assert find_model("sleep-v2").stat().st_size < 5e6
+    assert find_model("sleep-v3").stat().st_size < 5e6
     assert "SC401" in model.subjects
     assert {"SC400", "ucddb022", "dynamo"}.isdisjoint(model.subjects)
 

@@ -43,6 +43,16 @@ def test_the_filter_and_the_revision_weigh_every_hypnogram_so_far(seed, lag):
         assert revised == (None if epoch < lag else (10 * (epoch - lag), expected[epoch - lag].argmax()))
 
 
+def test_a_live_affinity_serves_the_filter_and_not_the_revision():
+    (hindsight, probabilities), (live, _) = example(0), example(1)
+    both = Smoother(Hmm(affinity=hindsight.affinity, live_affinity=live.affinity), lag=2)
+    for epoch in range(EPOCHS):
+        filtered, revised = both.add(epoch, probabilities[epoch : epoch + 1])
+        so_far = probabilities[: epoch + 1]
+        np.testing.assert_allclose(filtered, over_all_paths(live, so_far)[-1], atol=1e-9)
+        assert epoch < 2 or revised[1] == over_all_paths(hindsight, so_far)[-3].argmax()
+
+
 def test_a_revision_takes_the_classifiers_second_thoughts():
     smoother = Smoother(Hmm(affinity=np.ones((2, 2))), lag=1)
     smoother.add(0, np.array([[0.9, 0.1]]))

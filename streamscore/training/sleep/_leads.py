@@ -19,7 +19,7 @@ from streamscore.features.kernels.sleep._folded import (
 from streamscore.features.sets._sleep import SLEEP_FEATURES
 from streamscore.signal._resampling import RATE_HZ
 from streamscore.training.sleep._noises import REFERENCE_BAND_HZ, Noise
-from streamscore.training.sleep._spoiling import draw_contact, draw_high_pass, wander
+from streamscore.training.sleep._spoiling import draw_contact, draw_high_pass
 
 FOLDED_RATE_HZ = RATE_HZ // FOLDING_STEP
 _SPOILT_SHARE, _HIGH_PASS_SHARE = 0.7, 0.3
@@ -41,7 +41,11 @@ def _fill_folded(folded_uv: Floats, rows: Floats, first_column: int) -> None:
 
 
 def invent_lead(
-    frontal_uv: Floats, occipital_uv: Floats, noises: Sequence[Noise], random: np.random.Generator
+    frontal_uv: Floats,
+    occipital_uv: Floats,
+    awake: NDArray[np.bool_],
+    noises: Sequence[Noise],
+    random: np.random.Generator,
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """A random mixture of folded Fpz-Cz and Pz-Oz through random hardware, and the epochs that it lost.
 
@@ -50,7 +54,7 @@ def invent_lead(
     kind = random.random()
     frontal_share = 1.0 if kind < 0.3 else 0.0 if kind < 0.38 else random.uniform(0.15, 0.7)
     lead_uv: Floats = (1 - frontal_share) * occipital_uv - frontal_share * frontal_uv
-    epochs = len(lead_uv) // FOLDED_EPOCH
+    epochs = len(awake)
     lead_uv = lead_uv[: epochs * FOLDED_EPOCH]
     # Folded, everything above the band's lower edge is in it, or too weak to matter.
     band = signal.butter(4, REFERENCE_BAND_HZ[0], "highpass", fs=FOLDED_RATE_HZ)
@@ -62,7 +66,7 @@ def invent_lead(
     for noise in noises if random.random() < _SPOILT_SHARE else ():
         if random.random() < noise.share:
             folded = random.choice(noise.waveforms)[::FOLDING_STEP].reshape(-1, FOLDED_EPOCH)
-            sizes_uv = reference_uv * noise.draw_size(random) * wander(epochs, random)
+            sizes_uv = reference_uv * noise.draw_sizes(awake, random)
             added_uv += folded[random.integers(len(folded), size=epochs)] * sizes_uv[:, None]
     if random.random() < 0.5:
         lead_uv = signal.sosfilt(high_pass, lead_uv + added_uv.ravel())

@@ -12,6 +12,7 @@ from streamscore.core._stager import LabelledNight, MethodOptions
 from streamscore.features.sets._sleep import RESTORED_SLEEP_FEATURES
 from streamscore.sleep._model import ExpertModel
 from streamscore.sleep._smoothing import Hmm
+from streamscore.training.sleep._courses import WAKE
 from streamscore.training.sleep._designs import DESIGNS, Design
 from streamscore.training.sleep._fitting import adapt_expert, fit_expert
 from streamscore.training.sleep._labels import complete_labels, stage_numbers
@@ -22,6 +23,12 @@ from streamscore.training.sleep._takes import Material, gather_nights
 # The networks see context, and change stage less often than human scorers as it is.
 _HMM_STRENGTH = 0.03
 _TEMPERATURE = 1.05
+# Half an hour, as Sleep-EDF's nights have before sleep.
+_REMEMBERED_WAKE_EPOCHS = 60
+# The likeliest stage of each epoch makes a night with too little N1 and, in hindsight, too few awakenings.
+# These odds, of each stage and of waking from each stage, take that bias out of held-out Sleep-EDF nights.
+_STAGE_ODDS = np.array([1, 1.3, 1, 0.95, 1])
+_WAKING_ODDS, _LIVE_WAKING_ODDS = np.array([1, 1.4, 1.7, 1.7, 1.7]), np.array([1, 1, 0.7, 0.7, 0.7])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,15 +66,27 @@ class DefaultMethod:
         subjects = {night.subject for night in nights}
         if self.adapt:
             subjects.update(self.adapt.subjects)
-            return replace(self.adapt, name=name, experts=experts, subjects=tuple(sorted(subjects)))
+            return replace(
+                self.adapt, name=name, experts=experts, subjects=tuple(sorted(subjects)), margins={}
+            )
         return ExpertModel(
             name=name,
             experts=experts,
-            hmm=Hmm.count(map(stage_numbers, nights), stages=len(STAGES), strength=_HMM_STRENGTH),
+            hmm=_fit_hmm(nights),
             temperature=_TEMPERATURE,
             subjects=tuple(sorted(subjects)),
             features=self.features,
+            keeps_leads_apart=True,
+            remembered_wake_epochs=_REMEMBERED_WAKE_EPOCHS,
         )
+
+
+def _fit_hmm(nights: Sequence[LabelledNight]) -> Hmm:
+    counted = Hmm.count(map(stage_numbers, nights), stages=len(STAGES), strength=_HMM_STRENGTH)
+    affinity, live_affinity = counted.affinity * _STAGE_ODDS, counted.affinity * _STAGE_ODDS
+    affinity[:, WAKE] *= _WAKING_ODDS
+    live_affinity[:, WAKE] *= _LIVE_WAKING_ODDS
+    return Hmm(affinity=affinity, live_affinity=live_affinity)
 
 
 def create_method(options: MethodOptions) -> DefaultMethod:
@@ -82,7 +101,7 @@ def create_method(options: MethodOptions) -> DefaultMethod:
         return DefaultMethod(seed=options.seed)
     if not isinstance(options.adapt, ExpertModel):
         raise StreamscoreError(
-            f"{options.adapt.name} cannot be adapted: --adapt takes sleep-v2, sleep-v1, or a model that was "
-            "fitted with --method default."
+            f"{options.adapt.name} cannot be adapted: --adapt takes sleep-v3, an earlier version of it, or a "
+            "model that was fitted with --method default."
         )
     return DefaultMethod(seed=options.seed, adapt=options.adapt)

@@ -5,6 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamscore.core._arrays import Floats
 from streamscore.core._messages import EPOCH_S
@@ -25,10 +26,22 @@ class Noise(NamedTuple):
     share: float
     smallest: float
     largest: float
+    only_awake: bool = False
 
-    def draw_size(self, random: np.random.Generator) -> float:
-        """Large sizes are favoured, as they are harder to learn."""
-        return float(self.smallest * (self.largest / self.smallest) ** random.random() ** 0.7)
+    def draw_sizes(self, awake: NDArray[np.bool_], random: np.random.Generator) -> Floats:
+        """A size for each epoch. Large sizes are favoured, as they are harder to learn."""
+        size = self.smallest * (self.largest / self.smallest) ** random.random() ** 0.7
+        sizes: Floats = size * _wander(len(awake), random) * (awake if self.only_awake else 1)
+        return sizes
+
+
+def _wander(epochs: int, random: np.random.Generator) -> Floats:
+    """A factor for each epoch. Most noises are steady, but contact also changes in the course of a night."""
+    if random.random() < 0.7:
+        return np.ones(epochs)
+    knots = random.normal(-0.2, random.uniform(0, 0.5), 2 + epochs // int(random.integers(20, 200)))
+    factors: Floats = np.exp(np.interp(np.linspace(0, len(knots) - 1, epochs), np.arange(len(knots)), knots))
+    return factors
 
 
 def _shaped(samples: Floats, gains: Floats | float = 1.0) -> Floats:
@@ -79,6 +92,20 @@ def _pops(random: np.random.Generator) -> Floats:
     return _shaped(steps)
 
 
+def _clicks(random: np.random.Generator) -> Floats:
+    """Pulses as long as a radio packet. They come in bursts of power, as spindles do."""
+    pulses = random.random(_SAMPLES) < random.uniform(0.2, 3) / RATE_HZ
+    return _shaped(np.convolve(pulses, np.ones(random.integers(2, 9)), "same"))
+
+
+def _movements(random: np.random.Generator) -> Floats:
+    """Large slow swings in a few epochs, which must not pass for the slow waves of someone who has slept."""
+    jolts = np.zeros(_SAMPLES)
+    for start in random.integers(_SAMPLES - 5 * RATE_HZ, size=random.integers(4, 20)):
+        jolts[start + random.integers(5 * RATE_HZ, size=random.integers(1, 6))] = random.normal()
+    return _shaped(np.cumsum(jolts - jolts.mean()), 1 / np.hypot(1, _FREQUENCIES_HZ / random.uniform(1, 20)))
+
+
 def _noise(make: Callable[[np.random.Generator], Floats], share: float, sizes: tuple[float, float]) -> Noise:
     random = np.random.default_rng(0)
     waveforms = np.array([make(random) for _ in range(_VARIANTS)])
@@ -95,16 +122,18 @@ def made_noises() -> tuple[Noise, ...]:
         _noise(_pulse, 0.2, (0.2, 2.5)),
         _noise(_hum, 0.15, (0.05, 0.6)),
         _noise(_pops, 0.12, (0.2, 1.2)),
+        _noise(_clicks, 0.1, (0.2, 1.5)),
+        _noise(_movements, 0.5, (0.7, 8))._replace(only_awake=True),
     )
 
 
 def blink_noise(blinks_uv: Floats) -> Noise:
-    """Real blinks, one a row, strewn at 1 to 12 a minute."""
+    """Real blinks, one a row, strewn at 1 to 20 a minute. They are a forehead's best sign of wake."""
 
     def strew(random: np.random.Generator) -> Floats:
         samples, length = np.zeros(_SAMPLES), blinks_uv.shape[1]
-        for start in random.integers(_SAMPLES - length, size=round(30 * 12 ** random.random())):
+        for start in random.integers(_SAMPLES - length, size=round(30 * 20 ** random.random())):
             samples[start : start + length] += random.choice(blinks_uv)
         return samples
 
-    return _noise(strew, 0.12, (0.4, 2.5))
+    return _noise(strew, 0.3, (0.5, 5))._replace(only_awake=True)

@@ -122,25 +122,20 @@ def table_noises(noises: Sequence[Noise]) -> list[TabledNoise]:
 
 
 def add_noises(
-    spectra: Spectra, reference_power: float, noises: Sequence[TabledNoise], random: np.random.Generator
+    spectra: Spectra,
+    reference_power: float,
+    awake: NDArray[np.bool_],
+    noises: Sequence[TabledNoise],
+    random: np.random.Generator,
 ) -> Spectra:
     count = len(spectra.powers)
     for noise, variants in noises:
         if random.random() < noise.share:
             variant = variants[int(random.integers(len(variants)))]
-            sizes = noise.draw_size(random) * wander(count, random)
+            sizes = noise.draw_sizes(awake, random)
             added = variant.at(random.integers(len(variant.powers), size=count))
             spectra = spectra.plus(added.scaled((reference_power * sizes[:, None] ** 2).astype(np.float32)))
     return spectra
-
-
-def wander(epochs: int, random: np.random.Generator) -> Floats:
-    """A factor for each epoch. Most noises are steady, but contact also changes in the course of a night."""
-    if random.random() < 0.7:
-        return np.ones(epochs)
-    knots = random.normal(-0.2, random.uniform(0, 0.5), 2 + epochs // int(random.integers(20, 200)))
-    factors: Floats = np.exp(np.interp(np.linspace(0, len(knots) - 1, epochs), np.arange(len(knots)), knots))
-    return factors
 
 
 def draw_high_pass(random: np.random.Generator) -> tuple[float, float, int]:

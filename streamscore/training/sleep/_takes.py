@@ -12,6 +12,7 @@ from streamscore.core._messages import STAGES
 from streamscore.core._stager import LabelledNight
 from streamscore.features.sets._sleep import TABLE_NAMES
 from streamscore.sleep._context import Singles, View, compare_with_night
+from streamscore.training.sleep._courses import WAKE, draw_course
 from streamscore.training.sleep._designs import Design
 from streamscore.training.sleep._labels import Labels
 from streamscore.training.sleep._spoiling import (
@@ -24,19 +25,6 @@ from streamscore.training.sleep._spoiling import (
     fit_spectra,
 )
 
-_WAKE = STAGES.index("W")
-# The shares of takes that show only a person at rest, that are brief, that begin anywhere in the night, and
-# that begin with hours of wake.
-_RESTING_SHARE, _BRIEF_SHARE, _LATE_START_SHARE, _LONG_WAKE_SHARE = 0.3, 0.35, 0.15, 0.05
-_RESTING_EPOCHS, _BRIEF_EPOCHS, _LATE_TAKE_EPOCHS = 20, 40, 300
-# By stage, and last for none. Most recordings begin awake, and with no history quiet wake looks like REM.
-_START_CHANCES = np.array([3, 0.7, 1, 1.5, 0.5, 1])
-# Sleep-EDF's tables all begin 60 epochs before sleep, which a network would learn to count.
-_START_JITTER_EPOCHS = 60
-_LONGEST_WAKE_EPOCHS, _SHOWN_WAKE_EPOCHS, _WAKE_RUN_EPOCHS = 1500, 150, 15
-_REPEATED_WAKE_WEIGHT = 0.3
-# Without them, a network trusts too much that a stage goes on, and misses short awakenings.
-_MOST_INTRUSIONS = 0.05
 # Standard deviations, in natural logarithms, at knots of a curve over frequency.
 _KNOTS_HZ = np.log([0.5, 1.5, 4, 10, 20, 40])
 _GAIN_SPREAD = np.array([0.7, 0.35, 0.25, 0.3, 0.4, 0.9])
@@ -110,54 +98,18 @@ def draw_takes(material: Material, design: Design, rows: int, random: np.random.
     filled = 0
     while filled < rows:
         night = material.nights[np.searchsorted(labels_before, random.integers(labels_before[-1]), "right")]
-        epochs, weights, unseen = _choose_epochs(night, random)
-        epochs = _with_intrusions(epochs, night.stages, random)[: unseen + rows - filled]
+        epochs, weights = draw_course(night.stages, night.values[:, : len(design.bands_hz)], random)
+        taken = np.searchsorted(np.cumsum(weights > 0), rows - filled) + 1
+        epochs, weights = epochs[:taken], weights[:taken]
+        shown = weights > 0
         values, lost = _vary(night, epochs, material.noises, design, random)
-        _run_context(values @ view.mixing, unseen, view.levels, view.new_context(), takes.inputs[filled:])
-        stages = np.where(lost, -1, night.stages[epochs])[unseen:]
-        weights = weights[unseen : len(epochs)] * night.weights[epochs[unseen:]] * (stages >= 0)
+        _run_context(values @ view.mixing, shown, view.levels, view.new_context(), takes.inputs[filled:])
+        stages = np.where(lost, -1, night.stages[epochs])[shown]
+        weights = (weights * night.weights[epochs])[shown] * (stages >= 0)
         takes.targets[filled + np.arange(len(stages)), stages] = weights
         takes.continues[filled] = 0
         filled += len(stages)
     return takes
-
-
-def _choose_epochs(night: Night, random: np.random.Generator) -> tuple[Integers, Floats, int]:
-    """The epochs of a take, their weights, and how many of the first only feed the context."""
-    kind, stages = random.random(), night.stages
-    wake = np.flatnonzero(stages == _WAKE)
-    if kind < _RESTING_SHARE and len(wake) >= _WAKE_RUN_EPOCHS:
-        # The view's second band is about 1 to 3 Hz, which is least when the eyes and the body are still.
-        stillest = wake[np.argsort(night.values[wake, 1])[: int(len(wake) * random.uniform(0.3, 1))]]
-        epochs = np.sort(stillest)[random.integers(len(stillest)) :][:_RESTING_EPOCHS]
-        return epochs, np.ones(len(epochs)), 0
-    if kind < _RESTING_SHARE + _BRIEF_SHARE + _LATE_START_SHARE:
-        chances = _START_CHANCES[stages]
-        first = np.searchsorted(np.cumsum(chances), random.random() * chances.sum())
-        longest = _BRIEF_EPOCHS if kind < _RESTING_SHARE + _BRIEF_SHARE else _LATE_TAKE_EPOCHS
-        epochs = np.arange(min(first, len(stages) - 1), len(stages))[:longest]
-        return epochs, np.ones(len(epochs)), 0
-    opening_wake = int(np.argmax(stages > _WAKE))
-    epochs = np.arange(random.integers(min(opening_wake, _START_JITTER_EPOCHS) + 1), len(stages))
-    if kind < 1 - _LONG_WAKE_SHARE or len(wake) < _WAKE_RUN_EPOCHS:
-        return epochs, np.ones(len(epochs)), 0
-    runs = int(np.exp(random.uniform(0, np.log(_LONGEST_WAKE_EPOCHS / _WAKE_RUN_EPOCHS))))
-    starts = random.integers(len(wake) - _WAKE_RUN_EPOCHS + 1, size=(runs, 1))
-    repeated = wake[starts + np.arange(_WAKE_RUN_EPOCHS)].ravel()
-    weights = np.concatenate([np.full(len(repeated), _REPEATED_WAKE_WEIGHT), np.ones(len(epochs))])
-    return np.concatenate([repeated, epochs]), weights, max(len(repeated) - _SHOWN_WAKE_EPOCHS, 0)
-
-
-def _with_intrusions(epochs: Integers, stages: Integers, random: np.random.Generator) -> Integers:
-    """Swap in pairs of epochs from changes of stage elsewhere in the night, as in broken sleep."""
-    changes = np.flatnonzero(stages[1:] != stages[:-1])
-    if not len(changes):
-        return epochs
-    places = np.flatnonzero(random.random(len(epochs) - 1) < random.uniform(0, _MOST_INTRUSIONS))
-    sources = random.choice(changes, len(places))
-    broken = epochs.copy()
-    broken[places], broken[places + 1] = sources, sources + 1
-    return broken
 
 
 def _vary(
@@ -188,9 +140,10 @@ def _vary(
         spectra = night.spectra.at(epochs)
         changed = spectra.filtered(np.exp(curve(_GAIN_SPREAD, np.log(CENTRES_HZ))))
         if random.random() < _SPOILT_SHARE:
+            awake = night.stages[epochs] == WAKE
             gains, lost = draw_contact(len(epochs), random)
             changed = changed.scaled((gains[:, None] ** 2).astype(np.float32))
-            changed = _spoil(changed, night.reference_power, noises, random)
+            changed = _spoil(changed, night.reference_power, awake, noises, random)
         change = (changed.logged_table() - spectra.logged_table())[:, design.view.columns]
         values += change
         mean += change.mean(axis=0)
@@ -198,7 +151,11 @@ def _vary(
 
 
 def _spoil(
-    spectra: Spectra, reference_power: float, noises: Sequence[TabledNoise], random: np.random.Generator
+    spectra: Spectra,
+    reference_power: float,
+    awake: NDArray[np.bool_],
+    noises: Sequence[TabledNoise],
+    random: np.random.Generator,
 ) -> Spectra:
     gains = np.ones(len(CENTRES_HZ))
     if random.random() < _HIGH_PASS_SHARE:
@@ -207,11 +164,16 @@ def _spoil(
     if random.random() < _LOW_PASS_SHARE:
         gains *= 1e-3 + 1 / (1 + (CENTRES_HZ / random.uniform(20, 42)) ** random.choice([4, 8, 16]))
     if random.random() < 0.5:
-        return add_noises(spectra, reference_power, noises, random).filtered(gains)
-    return add_noises(spectra.filtered(gains), reference_power, noises, random)
+        return add_noises(spectra, reference_power, awake, noises, random).filtered(gains)
+    return add_noises(spectra.filtered(gains), reference_power, awake, noises, random)
 
 
 @kernel()
-def _run_context(measures: Floats, unseen: int, levels: int, context: Floats, out: Singles) -> None:
+def _run_context(
+    measures: Floats, shown: NDArray[np.bool_], levels: int, context: Floats, out: Singles
+) -> None:
+    """The inputs of an epoch that is not shown are overwritten by those of the next."""
+    row = 0
     for position in range(len(measures)):
-        compare_with_night(measures[position], levels, context, True, out[max(position - unseen, 0)])
+        compare_with_night(measures[position], levels, context, True, out[row])
+        row += shown[position]

@@ -29,8 +29,8 @@ def night(seed, *, table_only=False):
     return LabelledNight(subject=f"s{seed}", name="night", features=features, stages=STAGES * 2)
 
 
-def accuracy(model):
-    return np.mean(np.array(decide_night(night(9), model).live) == STAGES * 2)
+def accuracy(model, *, table_only=False):
+    return np.mean(np.array(decide_night(night(9, table_only=table_only), model).live) == STAGES * 2)
 
 
 def weights(expert):
@@ -65,13 +65,14 @@ def test_adapting_improves_a_copy_and_keeps_an_expert_that_it_cannot_teach():
     shipped = load_model()
     before = [weights(expert) for expert in shipped.experts]
     adapted = create_method(MethodOptions(adapt=shipped)).fit([night(0, table_only=True)], name="mine")
-    assert accuracy(adapted) > accuracy(shipped) + 0.1
+    assert accuracy(adapted, table_only=True) > accuracy(shipped, table_only=True) + 0.1
+    assert accuracy(adapted) > accuracy(shipped)
     assert set(adapted.subjects) == {*shipped.subjects, "s0"}
     for model, unchanged in ((shipped, [True, True, True]), (adapted, [False, False, True])):
         assert [*map(np.array_equal, map(weights, model.experts), before)] == unchanged
 
 
-@pytest.mark.parametrize("name", ["sleep-v1", "sleep-v2", None])
+@pytest.mark.parametrize("name", ["sleep-v1", "sleep-v2", "sleep-v3", None])
 def test_a_fitted_model_reads_the_signal_alike_before_and_after_saving(name, tmp_path):
     start = name and load_model(name)
     start = start and replace(start, experts=start.experts[:1])
@@ -80,6 +81,8 @@ def test_a_fitted_model_reads_the_signal_alike_before_and_after_saving(name, tmp
     model.save(tmp_path / "mine.npz")
     assert method.features is model.features is load_model(tmp_path / "mine.npz").features
     assert (model.features.start_restoring is None) == (name == "sleep-v1")
+    assert load_model(tmp_path / "mine.npz").keeps_leads_apart == (name in ("sleep-v3", None))
+    assert not model.margins
 
 
 @pytest.mark.parametrize("stage", [None, "S"])
@@ -109,8 +112,7 @@ def test_only_a_model_of_the_default_kind_can_be_adapted():
 @pytest.mark.parametrize("design", DESIGNS, ids=lambda design: design.name)
 def test_an_unvaried_take_has_the_inputs_of_a_live_run(design, monkeypatch):
     monkeypatch.setattr(_sleep_takes, "_vary", lambda own, epochs, *_: (own.values[epochs], epochs < 0))
-    monkeypatch.setattr(_sleep_takes, "_MOST_INTRUSIONS", 0)
-    monkeypatch.setattr(_sleep_takes, "_choose_epochs", lambda *_: (np.arange(20), np.ones(20), 5))
+    monkeypatch.setattr(_sleep_takes, "draw_course", lambda *_: (np.arange(20), np.repeat([0, 1], [5, 15])))
     view, labelled = design.view, night(0)
     material = Material(gather_nights([labelled], [complete_labels(labelled, None)], view), ())
     takes = draw_takes(material, design, 20, np.random.default_rng(0))

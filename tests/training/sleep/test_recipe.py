@@ -49,7 +49,7 @@ def run_recipe(monkeypatch, *arguments):
 
 
 def test_a_raw_night_gives_both_forms_with_half_an_hour_of_wake(fetched):
-    [table], [folded] = _fit_sleep.read_forms(read_manifest(fetched))
+    [_, table], [_, folded] = _fit_sleep.read_forms(read_manifest(fetched))
     assert table.stages == folded.stages == NIGHT[14:]
     assert np.isfinite(table.features).all(axis=0).sum() == len(TABLE_NAMES)
     np.testing.assert_allclose(folded.leads_uv[1], night_samples(NIGHT, seed=1)[14 * 3000 :: 5], atol=0.01)
@@ -61,6 +61,17 @@ def test_the_recipe_fits_every_expert_from_fetched_nights(fetched, tmp_path, mon
     model = load_model(tmp_path / "refit.npz")
     assert [expert.name for expert in model.experts] == [design.name for design in DESIGNS]
     assert model.subjects == ("SC401", "ucddb002")
+
+
+def test_the_recipe_measures_margins_on_people_whom_it_holds_out(fetched, monkeypatch):
+    small = (replace(DESIGNS[0], members=1, width=8, units=4, most_updates=5),)
+    monkeypatch.setattr(_fit_sleep, "DefaultMethod", partial(DefaultMethod, designs=small))
+    table = _fit_sleep.read_forms(read_manifest(fetched)).tables[0]
+    short = replace(table, features=table.features[50:70], stages=table.stages[50:70])
+    margins = _fit_sleep.measure_margins([replace(short, subject=str(n)) for n in range(19)], seed=0)
+    assert set(margins) == {"live", "revised", "whole_night"}
+    low, high = margins["whole_night"]["total_sleep_min"]
+    assert -10 <= low <= high <= 10
 
 
 def test_nights_of_another_source_are_sent_to_train(tmp_path, monkeypatch):
