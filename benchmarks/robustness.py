@@ -1,4 +1,4 @@
-"""Prints how the sleep models, YASA and GSSC fare on spoilt nights, real headbands and what is not EEG.
+"""Prints how the sleep models, YASA and GSSC fare on spoilt nights, lying awake, headbands and no EEG.
 
     python benchmarks/robustness.py DATA
 
@@ -8,9 +8,9 @@ Our models decide live. The peers see the whole recording, and their stages are 
 import argparse
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-import edfio
 import numpy as np
 import peers
 import spoiling
@@ -18,6 +18,7 @@ from peer_cache import installed, peer_stages
 from scipy import signal
 
 from streamscore.acquisition.files._open import open_file
+from streamscore.analysis._statistics import sleep_statistics
 from streamscore.core._lead import Chunk, Lead, LeadRequest
 from streamscore.core._messages import EPOCH_S, STAGES
 from streamscore.labels._hypnograms import read_hypnogram
@@ -33,6 +34,8 @@ from support import spoilt
 NIGHTS = ("ucddb022", "dynamo")
 PEERS = {"YASA": peers.yasa_whole_night, "GSSC": peers.gssc_whole_night}
 THINKGEAR_HIGHPASS_HZ = 3
+AT_REST = {"Cyton on Fp1, awake at rest": "openbci-rest", "Muse, awake, eyes closed": "muse-closed"}
+TABLES = ("spoilt", "awake", "headbands", "not-eeg", "experts")
 # Each is judged for every scorer, and the other changes for our models alone.
 COMPARED = {
     "as recorded": spoiling.unchanged,
@@ -54,8 +57,9 @@ class Ours:
         scorer = SleepScorer(lead, self.model, provisional=False)
         return [message.stage for message in (*scorer.push(chunk), *scorer.flush())]
 
-    def of_file(self, path):
-        return [message.stage for message in score_signal(open_file(path, LeadRequest()), self.model)]
+    def of_file(self, path, channel=None):
+        opened = open_file(path, LeadRequest(channel=channel))
+        return [message.stage for message in score_signal(opened, self.model)]
 
 
 class Peer:
@@ -70,15 +74,15 @@ class Peer:
     def of_chunk(self, lead, chunk):
         return self.stages(chunk.samples_uv, lead.rate_hz)
 
-    def of_file(self, path):
-        opened = open_file(path, LeadRequest())
-        return self.stages(np.concatenate([each.samples_uv for each in opened.chunks()]), opened.lead.rate_hz)
+    def of_file(self, path, channel=None):
+        return self.stages(*read(path, channel))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, metavar="DATA", help="holds nights/, headbands/ and devices/")
-    parser.add_argument("--models", nargs="+", default=["sleep-v1", "sleep-v2"], metavar="MODEL")
+    parser.add_argument("--models", nargs="+", default=["sleep-v1", "sleep-v2", "sleep-v3"], metavar="MODEL")
+    parser.add_argument("--tables", nargs="+", default=TABLES, choices=TABLES)
     parser.add_argument("--no-peers", action="store_true", help="leave out YASA and GSSC")
     arguments = parser.parse_args()
     for folder in ("nights", "headbands", "devices"):
@@ -88,10 +92,16 @@ def main():
     last = scorers[-1].model
     scorers += [Peer(name) for name in PEERS if installed(name) and not arguments.no_peers]
     nights = [read_labelled(arguments.data / f"nights/{name}.edf") for name in NIGHTS]
-    show("kappa: pooled (ucddb022, dynamo)", scorers, spoilt_rows(nights, arguments.data))
-    show("real headbands", scorers, headband_rows(arguments.data / "headbands"))
-    show("epochs that get a stage", scorers, not_eeg_rows(arguments.data))
-    if len(last.experts) > 1:
+    for table, title, rows in (
+        ("spoilt", "kappa: pooled (ucddb022, dynamo)", spoilt_rows(nights, arguments.data)),
+        ("awake", "awake, but called asleep", awake_rows(arguments.data / "headbands")),
+        ("awake", "quiet wake put into ucddb022", long_wake_rows(*nights[0])),
+        ("headbands", "real headbands", headband_rows(arguments.data / "headbands")),
+        ("not-eeg", "epochs that get a stage", not_eeg_rows(arguments.data)),
+    ):
+        if table in arguments.tables:
+            show(title, scorers, rows)
+    if "experts" in arguments.tables and len(last.experts) > 1:
         fewer = [
             Ours(
                 replace(last, name=f"no {left.name}", experts=tuple(e for e in last.experts if e is not left))
@@ -109,9 +119,9 @@ def show(title, scorers, rows):
     print()
 
 
-def read(path):
-    lead = edfio.read_edf(path).signals[0]
-    return lead.data, lead.sampling_frequency
+def read(path, channel=None):
+    opened = open_file(path, LeadRequest(channel=channel))
+    return np.concatenate([each.samples_uv for each in opened.chunks()]), opened.lead.rate_hz
 
 
 def read_labelled(path):
@@ -175,13 +185,60 @@ def loosened(scorer, samples_uv, rate_hz):
     return scorer.of_chunk(*spoilt.as_muse(rows))
 
 
-def headband_rows(folder):
-    for title, name in (
-        ("Cyton on Fp1, awake at rest", "openbci-rest"),
-        ("Muse, awake, eyes closed", "muse-closed"),
-    ):
+def awake_rows(folder):
+    for title, name in AT_REST.items():
         paths = sorted((folder / name).glob("*.edf"))
-        yield f"{title}: called asleep", lambda scorer, paths=paths: called_asleep(scorer, paths)
+        yield title, partial(called_asleep, paths=paths)
+        yield "each looped for 2 h: mean (worst person)", partial(asleep_when_looped, paths=paths)
+        yield (
+            "the same, with a step at each seam",
+            ours_only(partial(asleep_when_looped, paths=paths, with_steps=True)),
+        )
+    day = [folder / "muse-day/part.edf"]
+    yield "Muse, at a computer", partial(called_asleep, paths=day)
+    yield "the same, lead AF7-AF8", partial(called_asleep, paths=day, channel="AF7-AF8")
+
+
+def called_asleep(scorer, paths, channel=None):
+    stages = [stage for path in paths for stage in scorer.of_file(path, channel) if stage]
+    return f"{len(stages) - stages.count('W')} of {len(stages)}"
+
+
+def asleep_when_looped(scorer, paths, with_steps=False):
+    """A recording is played forth and back, as a drifting one would otherwise have a step at each seam."""
+    shares = []
+    for samples_uv, rate_hz in map(read, paths):
+        loop_uv = samples_uv if with_steps else np.append(samples_uv, samples_uv[::-1])
+        stages = scorer.stages(np.resize(loop_uv, round(2 * 3600 * rate_hz)), rate_hz)
+        if any(stages):
+            shares.append(np.mean([stage != "W" for stage in stages if stage]))
+    return f"{np.mean(shares):.0%} ({max(shares):.0%})"
+
+
+def long_wake_rows(recording, labels):
+    """Repeats the stillest 10 min of the sleeper's own wake. Kappa is of the night's own epochs alone."""
+    samples_uv, rate_hz = recording
+    epochs_uv = samples_uv[: round(len(labels) * EPOCH_S * rate_hz)].reshape(len(labels), -1)
+    wake = np.flatnonzero(np.equal(labels, "W"))
+    stillest = np.sort(wake[np.argsort(epochs_uv[wake].std(axis=1))[:20]])
+
+    def cell(scorer, hours, at):
+        added = np.resize(stillest, hours * 3600 // EPOCH_S)
+        order = np.insert(np.arange(len(labels)), at, added)
+        stages = scorer.stages(epochs_uv[order].ravel(), rate_hz)
+        truth = [labels[epoch] for epoch in order]
+        late_min = np.subtract(*(sleep_statistics(each)["sleep_latency_min"] for each in (stages, truth)))
+        invented_min = sleep_statistics(stages[at : at + len(added)])["total_sleep_min"]
+        kappa = agreement(labels, stages[:at] + stages[at + len(added) :], STAGES)["kappa"]
+        return f"{kappa:.2f}, {late_min:+.0f}, {invented_min:.0f}"
+
+    yield "none: kappa, error of latency in min, min of it called asleep", partial(cell, hours=0, at=0)
+    for place, at in (("before the night", 0), ("in its middle", len(labels) // 2)):
+        for hours in (1, 4):
+            yield f"{hours} h {place}", partial(cell, hours=hours, at=at)
+
+
+def headband_rows(folder):
     pieces = [read_labelled(path) for path in sorted((folder / "tgam").glob("*.edf"))]
     for how, highpass_hz in (("", None), (", high-pass declared", THINKGEAR_HIGHPASS_HZ)):
         for title, figure in THINKGEAR_FIGURES.items():
@@ -191,11 +248,6 @@ def headband_rows(folder):
                 return figure([pair for piece in pairs for pair in piece])
 
             yield f"ThinkGear{how}: {title}", ours_only(cell) if highpass_hz else cell
-
-
-def called_asleep(scorer, paths):
-    stages = [stage for path in paths for stage in scorer.of_file(path) if stage]
-    return f"{len(stages) - stages.count('W')} of {len(stages)}"
 
 
 def wake_sleep_kappa(pairs):
