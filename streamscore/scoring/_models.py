@@ -6,8 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._messages import Mode
+from streamscore.core._options import flag_of
 from streamscore.storage._model_file import read_model_file
 from streamscore.storage._own_code import import_code, names_code, short_name
 
@@ -36,11 +37,14 @@ _KINDS = {
 def load_model(name_or_path: ModelArgument | None = None, mode: Mode | None = None) -> Model:
     """Load what ``--model`` and ``--mode`` ask for. It may run code, so never pass it a stored name."""
     if mode is not None and mode not in DEFAULT_MODELS:
-        raise StreamscoreError(f"There is no mode {mode!r}: --mode takes {' or '.join(DEFAULT_MODELS)}.")
+        raise StreamscoreError(
+            f"There is no mode {mode!r}: " + naming("{mode} takes ") + f"{' or '.join(DEFAULT_MODELS)}."
+        )
     model = _load(DEFAULT_MODELS[mode or "sleep"] if name_or_path is None else name_or_path)
     if mode is not None and model.mode != mode:
         raise StreamscoreError(
-            f"The model {model.name} is for --mode {model.mode}, not {mode}: change --mode or --model."
+            (f"The model {model.name} is for " + flag_of("mode", model.mode))
+            + (f", not {mode}: " + naming("change {mode} or {model}."))
         )
     return model
 
@@ -90,8 +94,9 @@ def find_model(name_or_path: str | PathLike[str]) -> Path | None:
         return Path(name_or_path)
     names = ", ".join(sorted([*shipped, *_BUILT_IN]))
     raise StreamscoreError(
-        f"There is no model {str(name_or_path)!r}: --model takes {names}, a file that `streamscore train` "
-        "wrote, an .onnx file or python:MODULE:NAME."
+        f"There is no model {str(name_or_path)!r}: "
+        + naming("{model} takes ")
+        + f"{names}, a file that `streamscore train` wrote, an .onnx file or python:MODULE:NAME."
     )
 
 

@@ -8,6 +8,7 @@ from streamscore.core._errors import StreamscoreError
 from streamscore.core._feature_set import FeatureSet, NoFeaturesError, Window
 from streamscore.core._lead import Chunk, Derivation, Lead
 from streamscore.core._messages import EPOCH_S, Quality
+from streamscore.core._options import flag_of
 from streamscore.signal._amplitude import doubt_unit
 from streamscore.signal._resampling import RATE_HZ
 from streamscore.signal._windows import WindowStream
@@ -133,6 +134,7 @@ def _auxiliary_samples(chunk: Chunk, role: str) -> Floats:
     samples_uv = (chunk.auxiliary_uv or {}).get(role)
     if samples_uv is None or len(samples_uv) != len(chunk.samples_uv):
         raise StreamscoreError(
-            f"This model needs an {role.upper()} channel as long as the EEG lead: name it with --{role}."
+            f"This model needs an {role.upper()} channel as long as the EEG lead: "
+            + ("name it with " + flag_of(role) + ".")
         )
     return samples_uv

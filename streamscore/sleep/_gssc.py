@@ -19,7 +19,7 @@ from typing import Any, Literal
 import numpy as np
 
 from streamscore.core._arrays import Floats
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._feature_set import FeatureSet, Window
 from streamscore.core._messages import EPOCH_S, STAGES
 from streamscore.core._stager import SleepModel, Stager, Verdict
@@ -47,8 +47,8 @@ class _Networks:
             self.version = metadata.version("gssc")
         except ImportError as error:
             raise StreamscoreError(
-                "--model gssc needs GSSC and PyTorch, which are not installed: in streamscore's folder, run "
-                "pip install '.[gssc]' (GSSC is under the AGPL)."
+                naming("{model} gssc needs GSSC and PyTorch, which are not installed: ")
+                + "in streamscore's folder, run pip install '.[gssc]' (GSSC is under the AGPL)."
             ) from error
         self._torch = torch
         torch.set_num_threads(1)  # The same sums on any machine, and a core left for acquisition.

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._stager import ModelMargins
 from streamscore.storage._atomic import replace_atomically
 
@@ -90,8 +90,8 @@ def read_model_file(path: Path) -> ModelFile:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, MemoryError, TypeError, ValueError) as error:
         raise StreamscoreError(
-            f"{path} is not a streamscore model file, or is damaged: --model takes a file that "
-            "`streamscore train` wrote."
+            f"{path} is not a streamscore model file, or is damaged: "
+            + naming("{model} takes a file that `streamscore train` wrote.")
         ) from error
 
 
