@@ -6,7 +6,7 @@ from typing import NamedTuple
 from streamscore.core._arrays import Floats
 from streamscore.core._errors import StreamscoreError
 from streamscore.core._feature_set import FeatureSet, NoFeaturesError, Window
-from streamscore.core._lead import Chunk, Derivation, Lead
+from streamscore.core._lead import Chunk, Derivation, Lead, derive
 from streamscore.core._messages import EPOCH_S, Quality
 from streamscore.core._options import flag_of
 from streamscore.signal._amplitude import doubt_unit
@@ -14,7 +14,7 @@ from streamscore.signal._resampling import RATE_HZ
 from streamscore.signal._windows import WindowStream
 from streamscore.signal.quality._electrode import SLEEP_LIMITS
 from streamscore.signal.quality._lead import QualityJudge
-from streamscore.signal.quality._watch import ElectrodeStreams, Judgement, LeadWatch, derive
+from streamscore.signal.quality._watch import ElectrodeStreams, Judgement, LeadWatch
 
 UPDATE_S = 10
 
