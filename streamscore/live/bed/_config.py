@@ -9,10 +9,11 @@ from streamscore.acquisition._replay import Replay
 from streamscore.acquisition._sources import check_source, is_live_source, open_source, same_device
 from streamscore.acquisition.files._open import open_file
 from streamscore.acquisition.simulator._signal import simulate
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._lead import Lead, Signal, Source
 from streamscore.core._messages import Mode
 from streamscore.core._modes import MODES, ModeProfile
+from streamscore.core._options import flag_of
 from streamscore.live._settings import BedSettings, check_bed_name
 from streamscore.live.bed._alerts import DEPTH_LIMITS
 from streamscore.live.bed._sounds import BedSounds, choose_sounds
@@ -92,7 +93,7 @@ def configure_bed(settings: BedSettings) -> BedConfig:
     for role in _auxiliary_roles(model):
         if role not in settings.request.auxiliary:
             raise StreamscoreError(
-                f"The model {model.name} needs an {role.upper()} channel: name it with --{role}."
+                f"The model {model.name} needs an {role.upper()} channel: name it with " + flag_of(role) + "."
             )
     _check_waves(settings, model)
     is_live = settings.source is not None and is_live_source(settings.source)
@@ -102,7 +103,9 @@ def configure_bed(settings: BedSettings) -> BedConfig:
         return BedConfig(settings, model, simulate(model.mode), sounds=sounds)
     if is_live:
         if settings.speed is not None:
-            raise StreamscoreError(f"{settings.source} sets its own pace: --speed is for replaying a file.")
+            raise StreamscoreError(
+                f"{settings.source} sets its own pace: " + naming("{speed} is for replaying a file.")
+            )
         check_source(settings.source, settings.request)
         return BedConfig(settings, model, None, sounds=sounds)
     signal = open_file(Path(settings.source), settings.request)
@@ -119,23 +122,25 @@ def _check_waves(settings: BedSettings, model: Model) -> None:
     for event in {hook.event for hook in settings.hooks} & set(WAVE_EVENTS):
         needed = "cue" if event in ("cue", "sham") else "waves"
         if not (settings.waves.cue if needed == "cue" else settings.waves.is_on):
-            raise StreamscoreError(f"--on {event} would never run: give --{needed} too.")
+            raise StreamscoreError(
+                flag_of("on", event) + " would never run: give " + flag_of(needed) + " too."
+            )
 
 
 def _check_mode(settings: BedSettings, mode: Mode) -> None:
     if mode == "sleep" and settings.limits.keys() & DEPTH_LIMITS:
         raise StreamscoreError(
-            "Alert limits apply to anesthesia depth: give --mode anesthesia, or leave them out."
+            naming("Alert limits apply to anesthesia depth: give {mode:anesthesia}, or leave them out.")
         )
     for_sleep = {
-        "--nightly": settings.nightly,
-        "--wake-window": settings.wake_window,
-        "--alarm-sound": settings.alarm_sound,
-        "--awake-for": "awake_for" in settings.limits,
+        "nightly": settings.nightly,
+        "wake_window": settings.wake_window,
+        "alarm_sound": settings.alarm_sound,
+        "awake_for": "awake_for" in settings.limits,
     }
     for option, given in for_sleep.items():
         if given and mode != "sleep":
-            raise StreamscoreError(f"{option} is for sleep, not for anesthesia: leave it out.")
+            raise StreamscoreError(flag_of(option) + " is for sleep, not for anesthesia: leave it out.")
 
 
 def _auxiliary_roles(model: Model) -> tuple[str, ...]:
