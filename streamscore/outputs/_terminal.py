@@ -15,6 +15,7 @@ from typing import TextIO
 
 from streamscore.core._messages import EPOCH_S, Payload, to_json
 from streamscore.outputs._updates import Published, StandingBy, StatusChanged, Update
+from streamscore.storage._clock_times import format_elapsed
 
 _MAX_WAITING_LINES = 20_000
 _BEHIND_AT_LINES = 200
@@ -151,8 +152,7 @@ def describe(topic: str, payload: Payload) -> str:
     clock = decided_at.astimezone().strftime("%H:%M:%S")
     start = f"{clock}  {payload['bed']}"
     if (offset_s := payload.get("onset_s" if topic == "stage" else "time_s")) is not None:
-        minutes, seconds = divmod(int(offset_s), 60)
-        start += f"  +{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+        start += f"  +{format_elapsed(offset_s)}"
     if topic == "stage":
         return f"{start}  epoch {payload['epoch']:<4} {_describe_stage(payload)}"
     if topic == "depth":

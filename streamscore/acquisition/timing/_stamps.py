@@ -41,17 +41,16 @@ class GapFinder:
     """Cuts stamped samples into runs. It holds samples back only while a jump is in doubt.
 
     Stamps may have any origin, and be in seconds, milli-, micro- or nanoseconds. A jump forward by more
-    than ``max_gap_s`` is a clock that was set, not a gap; ``clock_jumps`` counts those. ``may_hide_loss`` is
+    than ``MAX_GAP_S`` is a clock that was set, not a gap; ``clock_jumps`` counts those. ``may_hide_loss`` is
     true while the stamps are too rough to tell small losses from a slow clock.
     """
 
-    def __init__(self, rate_hz: float, *, max_gap_s: float = MAX_GAP_S) -> None:
+    def __init__(self, rate_hz: float) -> None:
         self.tick_s: float | None = None
         self.clock_jumps = 0
         self.may_hide_loss = False
         self._rate_hz = rate_hz
         self._period_s = self._usual_step_s = 1 / rate_hz
-        self._max_gap_s = max_gap_s
         self._span = max(round(_HISTORY_S * rate_hz), 8)
         self._near = max(round(_LOOK_AHEAD_S * rate_hz), 2)
         self._past = np.empty(2 * self._span)
@@ -214,7 +213,7 @@ class GapFinder:
                 return 0
         if not (complete or final):
             return None
-        if gap_s > self._max_gap_s:
+        if gap_s > MAX_GAP_S:
             self.clock_jumps += 1
             return 0
         return max(round(gap_s * self._rate_hz), 0)

@@ -15,7 +15,8 @@ from streamscore.core._modes import ANESTHESIA
 from streamscore.outputs.export._csv import csv_line, decision_columns, decision_table
 from streamscore.scoring._gather import score_afresh
 from streamscore.scoring._whole_signal import open_signal, score_payloads, score_signal
-from streamscore.storage._text import escape_controls
+from streamscore.storage._clock_times import format_elapsed
+from streamscore.storage._text import escape_controls, or_dash
 from streamscore.training._choices import ModelChoice
 
 _log = logging.getLogger(__name__)
@@ -102,7 +103,7 @@ class _Remarks:
 
     def lines(self) -> Iterator[str]:
         for advice, seconds in self._advice_s.most_common(_MOST_ADVICE):
-            yield f"For {clock(seconds)}: {escape_controls(advice)}\n"
+            yield f"For {format_elapsed(seconds)}: {escape_controls(advice)}\n"
 
 
 def title(name: str, lead: Lead, scorer: str) -> str:
@@ -119,8 +120,8 @@ def _stage_table(
         confidence = f"{max(message.probabilities.values()):.0%}" if message.probabilities else "-"
         note = f" ({message.note})" if message.note else ""
         yield (
-            f"{message.epoch:5}  {clock(message.onset_s):>8}  {message.stage or '-':5}  {confidence:>10}  "
-            f"{message.quality}{note}{remarks.follow(message, EPOCH_S)}\n"
+            f"{message.epoch:5}  {format_elapsed(message.onset_s):>8}  {message.stage or '-':5}  "
+            f"{confidence:>10}  {message.quality}{note}{remarks.follow(message, EPOCH_S)}\n"
         )
         epochs[message.stage or ("undecided" if message.quality == "ok" else message.quality)] += 1
     yield from remarks.lines()
@@ -128,7 +129,7 @@ def _stage_table(
         f"{kind} {epochs[kind] * EPOCH_S / 60:g} min ({epochs[kind] / epochs.total():.0%})"
         for kind in dict.fromkeys(chain(stages, epochs))
     )
-    yield f"In {clock(epochs.total() * EPOCH_S)}: {', '.join(shares)}. Not for diagnosis.\n"
+    yield f"In {format_elapsed(epochs.total() * EPOCH_S)}: {', '.join(shares)}. Not for diagnosis.\n"
 
 
 def _depth_table(messages: Iterator[DepthMessage], remarks: _Remarks) -> Iterator[str]:
@@ -144,23 +145,15 @@ def _depth_table(messages: Iterator[DepthMessage], remarks: _Remarks) -> Iterato
             notes[message.note] = None
         if message.time_s % _DEPTH_ROW_EVERY_S == 0:
             yield (
-                f"{clock(message.time_s):>8}  {_cell(message.index, '{:.0f}'):>5}  "
-                f"{_cell(message.suppression_ratio, '{:.0f}%'):>11}  {_cell(message.sef95_hz, '{:.1f}'):>8}  "
-                f"{message.quality}{' (index held)' if message.held else ''}{lead}\n"
+                f"{format_elapsed(message.time_s):>8}  {or_dash(message.index, '{:.0f}'):>5}  "
+                f"{or_dash(message.suppression_ratio, '{:.0f}%'):>11}  "
+                f"{or_dash(message.sef95_hz, '{:.1f}'):>8}  {message.quality}"
+                f"{' (index held)' if message.held else ''}{lead}\n"
             )
     yield from remarks.lines()
     yield from (f"Note: {note}\n" for note in notes)
     index = (
         f"an index for {shown / seconds:.0%} of the time, mean {total / shown:.0f}" if shown else "no index"
     )
-    yield f"In {clock(seconds)}: {index}.\n"
+    yield f"In {format_elapsed(seconds)}: {index}.\n"
     yield f"{ANESTHESIA.notice}\n"
-
-
-def _cell(value: float | None, form: str) -> str:
-    return "-" if value is None else form.format(value)
-
-
-def clock(time_s: float) -> str:
-    minutes, seconds = divmod(int(time_s), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from streamscore.analysis._waves import wave_figures
-from streamscore.batch.jobs._score import ScoreJob, clock, title
+from streamscore.batch.jobs._score import ScoreJob, title
 from streamscore.core._messages import Payload, StageMessage, to_json
 from streamscore.outputs._sound import load_cue_sounds
 from streamscore.outputs.export._csv import csv_line
 from streamscore.scoring._scored import Scored
 from streamscore.scoring._waves import follow_signal
 from streamscore.scoring._whole_signal import open_signal, payloads_of
+from streamscore.storage._clock_times import format_elapsed
 from streamscore.storage._text import escape_controls
 from streamscore.waves._cues import CuePlanner
 from streamscore.waves._detector import WaveDetector
@@ -62,7 +63,7 @@ class WavesJob(ScoreJob):
 def _row(wave: Payload) -> str:
     measures = "" if wave["cue"] else f"{wave['amplitude_uv']:6.0f} uV  {wave['frequency_hz']:6.1f} Hz"
     return (
-        f"{clock(wave['onset_s'])}.{int(wave['onset_s'] % 1 * 100):02}  {mark_kind(wave):9}  "
+        f"{format_elapsed(wave['onset_s'])}.{int(wave['onset_s'] % 1 * 100):02}  {mark_kind(wave):9}  "
         f"{wave['duration_s']:6.2f} s  {measures:20}  {wave['stage'] or '-'}\n"
     )
 
@@ -77,5 +78,5 @@ def _summary(figures: Payload, cues: CuePlanner | None) -> Iterator[str]:
         phases = ": {up_state_percent}% on the up-state, at {mean_phase_deg} degrees (SD {phase_sd_deg})"
         yield f"{each['count']} {name}s{phases.format(**each) if each['measured'] else ''}.\n"
     for reason, count in cues.reasons.most_common() if cues else ():
-        yield escape_controls(f"For {clock(10 * count)}: {reason or 'the gate was open'}.") + "\n"
+        yield escape_controls(f"For {format_elapsed(10 * count)}: {reason or 'the gate was open'}.") + "\n"
     yield "For research. Arousals have not been checked against scored ones.\n"

@@ -76,10 +76,9 @@ def _stream_row(stream: dict[str, Any]) -> tuple[str, ...]:
 
 
 def _print_section(title: str, rows: Sequence[Sequence[str]]) -> None:
-    from streamscore.storage._text import printable
+    from streamscore.storage._text import aligned, printable
 
     print(title)
     shown = [[printable(cell, 200) for cell in row] for row in rows] or [["none in sight"]]
-    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
-    for row in shown:
-        print("  " + "  ".join(map(str.ljust, row, widths)).rstrip())
+    for line in aligned(shown, left=range(len(shown[0]))):
+        print(f"  {line}")
