@@ -18,7 +18,7 @@ DEPTH_STRIDE = 15
 _SLEEP_STRIP_S, _DEPTH_STRIP_S = 2 * 3600, 30 * 60
 _SHOWN_FIGURES = (
     *("total_sleep_min", "time_in_bed_min", "sleep_latency_min", "awakenings", "stage_min", "unscorable_min"),
-    *("lights_off_s", "from_s"),
+    *("lights_off_s", "sleep_outside_lights_min", "from_s"),
 )
 
 

@@ -12,12 +12,16 @@ from streamscore.analysis._statistics import depth_statistics
 from streamscore.core._messages import EPOCH_S, Mode, Payload
 from streamscore.core._modes import MODES
 from streamscore.outputs.page._decisions import number, put_depth, put_stage, start_decisions, text
+from streamscore.outputs.page._series import Series
 from streamscore.outputs.page._spectrogram import Spectrogram
 from streamscore.storage._recording import RecordingHeader, marker_id
 
 _MOST_DELAY_S, _MOST_DRIFT = 5.0, 0.02
 _KEPT_EVENTS = 3
 _KEPT_MARKS = 5000
+_SUMMED_UP = ("index", "suppression_ratio")
+# Each is 1 + 10 * value, or 0 for none.
+_DEPTH_ROW = np.dtype([(key, np.uint16) for key in _SUMMED_UP])
 # For a spell of sleep, then of wake: its epochs, and what ends it. As for the events, that is two epochs of
 # wake or three of sleep. Five minutes without a stage end both, since nobody knows what they held.
 _SPELLS = {
@@ -41,6 +45,8 @@ class RecordingView:
         self.dropouts: deque[Payload] = deque(maxlen=_KEPT_MARKS)
         # The figures need every epoch, also those that have left the chart.
         self._hypnogram = bytearray()
+        # The chart's bytes hold half points only, which would put an index of 39.8 into "40 to 60".
+        self._depths = Series(step_s=1, width=_DEPTH_ROW.itemsize, kept_s=MODES[mode].shown_s)
         self._spells: dict[str, Payload | None] = {}
 
     @property
@@ -65,6 +71,7 @@ class RecordingView:
                 self._put_letters(payload)
         elif topic == "depth":
             put_depth(self.decisions, payload)
+            self._put_tenths(payload)
         elif topic == "event":
             self._add_event(payload)
 
@@ -84,9 +91,10 @@ class RecordingView:
         )
 
     def depth_figures(self) -> Payload:
-        rows = self.decisions.rows().astype(float)
-        index, suppression_ratio = (np.where(column > 0, (column - 1) / 2, np.nan) for column in rows.T[:2])
-        return {**depth_statistics(index, rows[:, -1], suppression_ratio), "dropouts": len(self.dropouts)}
+        rows = self._depths.rows().view(_DEPTH_ROW)[:, 0]
+        index, ratio = (np.where(rows[key] > 0, (rows[key] - 1.0) / 10, np.nan) for key in _SUMMED_UP)
+        held = self.decisions.rows()[:, -1].astype(float)
+        return {**depth_statistics(index, held, ratio), "dropouts": len(self.dropouts)}
 
     def spell(self, stage: str | None) -> Payload | None:
         """Since when the sleeper has been awake or asleep, if the epochs agree with the present ``stage``."""
@@ -128,6 +136,12 @@ class RecordingView:
         for decision in filter(None, (payload, payload.get("revised"))):
             self._hypnogram += b"-" * (decision["epoch"] + 1 - len(self._hypnogram))
             self._hypnogram[decision["epoch"]] = ord(letter_of(decision))
+
+    def _put_tenths(self, payload: Payload) -> None:
+        if (time_s := number(payload.get("time_s"))) is not None:
+            values = (number(payload.get(key)) for key in _SUMMED_UP)
+            row = tuple(0 if each is None else 1 + round(10 * min(max(each, 0), 100)) for each in values)
+            self._depths.put(round(time_s) - 1, np.array([row], _DEPTH_ROW).view(np.uint8))
 
     def _learn(self, topic: str, payload: Payload) -> None:
         """Of a bed on a broker, only its messages tell when and with what it records."""

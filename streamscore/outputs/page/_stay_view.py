@@ -38,6 +38,7 @@ class _Stored(NamedTuple):
 
     earlier: tuple[Outline, ...] = ()
     night: Payload | None = None
+    latest_is_removed: bool = False
 
 
 class Timeline(NamedTuple):
@@ -168,11 +169,8 @@ class StayView:
             notes = [{**note, "time_s": times_s.get(note["id"])} for note in notes]
             stages = _encode_stages(night["hypnogram"].encode(), 0)
             return Timeline(_start_s(night), night, stages, notes, shows_recording=False)
-        if stored and not night and (recording.decisions.end or recording.header):
-            placed = [row for row in journal if row["time_s"] is not None and row["event"] != "new_patient"]
-            now = recording.outline(placed, is_running=self.is_recording)
-            night = {**night_so_far([*stored.earlier, now]), "from_s": recording.from_s}
-            night = {key: value for key, value in night.items() if key not in _ONLY_OF_STORED_NIGHTS}
+        if stored and not (night or stored.latest_is_removed):
+            night = self._night_so_far(stored.earlier, journal)
         if night and recording.header and not recording.decisions.first:
             header = recording.header
             earlier_s = max(
@@ -183,6 +181,23 @@ class StayView:
         letters = earlier_letters.encode() + recording.decisions.rows().tobytes()
         stages = _encode_stages(letters, recording.decisions.first - len(earlier_letters))
         return Timeline(recording.started_s, night if night and night["hypnogram"] else None, stages, notes)
+
+    def _night_so_far(self, earlier: tuple[Outline, ...], journal: list[Payload]) -> Payload | None:
+        """None if it was removed. An earlier recording places its own entries, as it does on the disk."""
+        recording = self.recording
+        if not (recording.decisions.end or recording.header):
+            return None
+        taken = {event["id"] for outline in earlier for event in outline.events if "id" in event}
+        placed = [
+            row
+            for row in journal
+            if row["time_s"] is not None and row["event"] != "new_patient" and row["id"] not in taken
+        ]
+        night = night_so_far([*earlier, recording.outline(placed, is_running=self.is_recording)])
+        if any((row["event"], row["text"]) == ("withdraw", night["id"]) for row in journal):
+            return None
+        night = {key: value for key, value in night.items() if key not in _ONLY_OF_STORED_NIGHTS}
+        return {**night, "from_s": recording.from_s}
 
     def _follow_disk(self) -> None:
         if self._reading and self._reading.done():
@@ -230,9 +245,10 @@ def _read(folder: Path, stay: str, open_recording: RecordingHeader | None) -> _S
     if open_recording:
         return _Stored(earlier=tuple(outlines_before(folder, open_recording)))
     night = latest_night(folder, since=stay)
-    if night and (night["removed_by"] or night["replay"] or night["simulated"] or not night["hypnogram"]):
+    is_removed = bool(night and night["removed_by"])
+    if night and (is_removed or night["replay"] or night["simulated"] or not night["hypnogram"]):
         night = next(reversed(list_nights(folder, since=stay)), None)
-    return _Stored(night=night and _without_path(night))
+    return _Stored(night=night and _without_path(night), latest_is_removed=is_removed)
 
 
 def _without_path(night: Payload) -> Payload:

@@ -13,6 +13,7 @@ export function sleepFigures(totals, about, isPast) {
   const stages = STAGES.filter(({ name }) => name !== "S" && name in totals.stage_min);
   return [
     figure(totals.from_s ? `Sleep since ${clockOf(about, totals.from_s)}` : isPast ? "Slept" : "Asleep so far", duration(totals.total_sleep_min)),
+    ...(totals.sleep_outside_lights_min >= 1 ? [figure("Also, with the lights on", duration(totals.sleep_outside_lights_min))] : []),
     figure("Fell asleep after", duration(totals.from_s ? null : totals.sleep_latency_min)),
     figure("Awakenings", String(totals.awakenings)),
     ...stages.map(({ name, label }) => figure(label, duration(totals.stage_min[name]), element("i", `stage-${name}`))),

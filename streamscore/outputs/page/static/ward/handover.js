@@ -34,21 +34,29 @@ function sleepSoFar(totals) {
   const details = [
     !totals.from_s && totals.sleep_latency_min !== null && `asleep after ${duration(totals.sleep_latency_min)}`,
     totals.total_sleep_min && counted(totals.awakenings, "awakening"),
+    totals.sleep_outside_lights_min >= 1 && `another ${duration(totals.sleep_outside_lights_min)} of sleep with the lights on`,
     totals.unscorable_min >= 1 && `${duration(totals.unscorable_min)} not scored`,
   ];
   return [scored ? `Slept ${duration(totals.total_sleep_min)} of ${duration(totals.time_in_bed_min)}` : "Nothing scored", details];
 }
 
 function depthSoFar(totals) {
-  const spans = [["below_40_min", "below 40"], ["above_60_min", "above 60"], ["unscorable_min", "without an index"]];
+  const spans = [["below_40_min", "below 40"], ["above_60_min", "above 60"], ["held_min", "held"], ["unscorable_min", "without an index"]];
   const details = spans.map(([key, words]) => totals[key] >= 1 && `${duration(totals[key])} ${words}`);
   return [`40 to 60 for ${duration(totals.from_40_to_60_min)} of ${duration(totals.duration_min)}`, details];
+}
+
+// The time that the figures are of. One recording may hold several nights, and one night several recordings.
+function spanOf(about, totals, series) {
+  if (!totals?.ended_at) return { fromS: totals?.from_s || series.start * series.stepS, toS: series.end * series.stepS };
+  const [fromS, toS] = [totals.started_at, totals.ended_at].map((moment) => Date.parse(moment) / 1000 - about.started_s);
+  return { fromS, toS };
 }
 
 function soFar(about, totals, series) {
   if (!totals || !series.bytes.length) return [line("Nothing scored")];
   const [headline, details] = about.mode === "sleep" ? sleepSoFar(totals) : depthSoFar(totals);
-  const axis = new TimeAxis({ fromS: totals.from_s || series.start * series.stepS, toS: series.end * series.stepS });
+  const axis = new TimeAxis(spanOf(about, totals, series));
   return [
     line(headline, "strong"),
     line(sentence([...details, totals.dropouts && counted(totals.dropouts, "dropout")].filter(Boolean).join(", "))),
@@ -88,7 +96,7 @@ function logOf(about, markers, incidents) {
 // A row is never split over two pages, so a long log goes on in further rows, each with the bed's name.
 function rows({ about, present, totals, strip, markers, incidents }) {
   const series = new Series().merge(strip);
-  const fromS = about.started_s + Math.min(0, series.start * series.stepS);
+  const fromS = about.started_s + (totals?.ended_at ? spanOf(about, totals, series).fromS : 0);
   const since = about.started_s !== null && `since ${momentWords(fromS, 0)}`;
   const mark = about.simulated ? "simulated" : about.replay && "replay";
   const name = element("th", "", element("bdi", "", about.bed), line(since, "aside"), line(mark, "aside"));
