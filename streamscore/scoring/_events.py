@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
+from streamscore.core._actions import one_line
 from streamscore.core._messages import Payload
 from streamscore.labels._stage_names import stage_named
 from streamscore.storage._recording import LOG_FILE, Recording, read_log
@@ -80,6 +81,6 @@ def annotated_events(annotations: Iterable[tuple[float, str]]) -> list[Payload]:
 
 def as_annotation(marker: str) -> str:
     """On one line, and never such that a reader takes it for a stage, or MNE for a stretch to skip."""
-    text = " ".join("".join(letter if letter.isprintable() else " " for letter in marker).split())
+    text = one_line(marker)
     is_reserved = text.casefold().startswith(("bad", "edge")) or text.startswith(_ESCAPE)
     return _ESCAPE + text if is_reserved or stage_named(text) or _NO_MARKER.match(text) else text

@@ -109,4 +109,5 @@ def _remarks(row: Payload) -> list[str]:
 
 
 def _hours(minutes: float | None) -> str:
-    return "-" if minutes is None else "{}:{:02}".format(*divmod(round(minutes), 60))
+    """Whole minutes, as the page counts them."""
+    return "-" if minutes is None else "{}:{:02}".format(*divmod(int(minutes), 60))

@@ -281,7 +281,7 @@ def test_the_command_says_which_stages_it_wrote(tmp_path):
 
 
 def test_an_exported_anesthetic_comes_back_with_its_alerts_and_notes(tmp_path):
-    notes = ["bad vein", "N2", "Depth index looks wrong", "alert_begin surgeon", "Marker: 1", "extubated"]
+    notes = ["bad vein", "N2", "Depth index looks wrong", "alert_begin surgeon", "Marker: 1", "a\u200cb"]
     log = [depth(30, time_s=second) for second in range(1, 61)]
     log += [marker(time_s, text) for time_s, text in zip((-20, 5, 6, 7, 8, 500), notes, strict=True)]
     log += [

@@ -3,7 +3,7 @@ import io
 import json
 
 import pytest
-from support.beds import depth
+from support.beds import depth, stage
 from support.labelled_nights import call_cli
 from support.live import simulated_uv, write_edf
 from support.recordings import write_recording
@@ -32,3 +32,8 @@ def test_recorded_anesthetics_are_listed_in_their_own_mode(tmp_path):
     assert "--mode anesthesia" in call_cli("nights", tmp_path).stderr
     heading, row = call_cli("nights", tmp_path, "--mode", "anesthesia").stdout.splitlines()
     assert (heading.split()[5:7], row.split()[3:5]) == (["length", "median"], ["0:02", "45"])
+
+
+def test_half_a_minute_is_dropped_as_on_the_page(tmp_path):
+    write_recording(tmp_path / "night", [stage(epoch, "N2") for epoch in range(367)])
+    assert call_cli("nights", tmp_path).stdout.splitlines()[1].split()[5:7] == ["3:03", "3:03"]
