@@ -27,7 +27,7 @@ ModeOption = Annotated[
 ModelOption = Annotated[
     str | None,
     Option(
-        "A shipped model such as sleep-v3, depth-v3, gssc or xing; a model file; NET.onnx; or "
+        "A shipped model such as sleep-v3, depth-v3, gssc or mporas; a model file; NET.onnx; or "
         "python:MODULE:NAME.",
         SCORING,
         "NAME|PATH",

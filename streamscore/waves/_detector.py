@@ -9,10 +9,9 @@ from operator import itemgetter
 import numpy as np
 
 from streamscore.core._arrays import Floats
-from streamscore.core._lead import Chunk, Lead
+from streamscore.core._lead import Chunk, Lead, derive
 from streamscore.core._messages import LiveMessage, Message
 from streamscore.signal._resampling import RATE_HZ
-from streamscore.signal.quality._watch import derive
 from streamscore.waves._arousals import find_arousals, new_arousal_state
 from streamscore.waves._bands import BACKGROUND, GOOD_FOR, MAX_BLOCK_S, SIGMA, Bands
 from streamscore.waves._cues import CuePlanner, CueSound

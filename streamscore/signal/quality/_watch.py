@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from streamscore.core._arrays import Floats
 from streamscore.core._feature_set import Window
 from streamscore.core._lead import Chunk, Derivation, Electrodes, Lead
-from streamscore.core._lead import derive as derive
 from streamscore.core._messages import Mode, Quality
 from streamscore.signal._windows import WindowStream
 from streamscore.signal.quality._advice import CAUSE_OF, QUALITY_OF, Cause, advise, advise_all
