@@ -101,6 +101,11 @@ def outlines_before(folder: Path | None, header: RecordingHeader) -> list[Outlin
     return _follow(Outline(hypnogram="", header=header), earlier, backwards=True)[::-1]
 
 
+def outline_before(folder: Path, header: RecordingHeader) -> Outline | None:
+    """The bed's last recording before the open one, however long ago it was."""
+    return next(_outlines(each for each in reversed(_siblings(folder)) if each.name < header.recording), None)
+
+
 def find_recordings(folder: Path, depth: int = _DEEPEST_FOLDER) -> Iterator[Path]:
     with suppress(OSError):
         if (folder / HEADER_FILE).is_file():

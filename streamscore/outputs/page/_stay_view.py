@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from streamscore.analysis._night import night_so_far
 from streamscore.analysis._outline import Outline
-from streamscore.analysis._stored_nights import latest_night, list_nights, outlines_before
+from streamscore.analysis._stored_nights import latest_night, list_nights, outline_before, outlines_before
 from streamscore.core._actions import KINDS, new_id
 from streamscore.core._entries import Entry
 from streamscore.core._messages import EPOCH_S, Mode, Payload
@@ -34,9 +34,13 @@ _READER = ThreadPoolExecutor(1, thread_name_prefix="stored nights")
 
 
 class _Stored(NamedTuple):
-    """The recordings that may share a night with the open one, or with none open the latest night."""
+    """The recordings that may share a night with the open one, or with none open the latest night.
+
+    ``taken`` has the ids of the entries that belong to an earlier recording.
+    """
 
     earlier: tuple[Outline, ...] = ()
+    taken: frozenset[str] = frozenset()
     night: Payload | None = None
     latest_is_removed: bool = False
 
@@ -170,7 +174,7 @@ class StayView:
             stages = _encode_stages(night["hypnogram"].encode(), 0)
             return Timeline(_start_s(night), night, stages, notes, shows_recording=False)
         if stored and not (night or stored.latest_is_removed):
-            night = self._night_so_far(stored.earlier, journal)
+            night = self._night_so_far(stored, journal)
         if night and recording.header and not recording.decisions.first:
             header = recording.header
             earlier_s = max(
@@ -182,18 +186,17 @@ class StayView:
         stages = _encode_stages(letters, recording.decisions.first - len(earlier_letters))
         return Timeline(recording.started_s, night if night and night["hypnogram"] else None, stages, notes)
 
-    def _night_so_far(self, earlier: tuple[Outline, ...], journal: list[Payload]) -> Payload | None:
+    def _night_so_far(self, stored: _Stored, journal: list[Payload]) -> Payload | None:
         """None if it was removed. An earlier recording places its own entries, as it does on the disk."""
         recording = self.recording
         if not (recording.decisions.end or recording.header):
             return None
-        taken = {event["id"] for outline in earlier for event in outline.events if "id" in event}
         placed = [
             row
             for row in journal
-            if row["time_s"] is not None and row["event"] != "new_patient" and row["id"] not in taken
+            if row["time_s"] is not None and row["event"] != "new_patient" and row["id"] not in stored.taken
         ]
-        night = night_so_far([*earlier, recording.outline(placed, is_running=self.is_recording)])
+        night = night_so_far([*stored.earlier, recording.outline(placed, is_running=self.is_recording)])
         if any((row["event"], row["text"]) == ("withdraw", night["id"]) for row in journal):
             return None
         night = {key: value for key, value in night.items() if key not in _ONLY_OF_STORED_NIGHTS}
@@ -243,7 +246,9 @@ class StayView:
 
 def _read(folder: Path, stay: str, open_recording: RecordingHeader | None) -> _Stored:
     if open_recording:
-        return _Stored(earlier=tuple(outlines_before(folder, open_recording)))
+        earlier, last = outlines_before(folder, open_recording), outline_before(folder, open_recording)
+        events = (event for outline in filter(None, (*earlier, last)) for event in outline.events)
+        return _Stored(tuple(earlier), frozenset(event["id"] for event in events if "id" in event))
     night = latest_night(folder, since=stay)
     is_removed = bool(night and night["removed_by"])
     if night and (is_removed or night["replay"] or night["simulated"] or not night["hypnogram"]):

@@ -35,6 +35,12 @@ def test_marks_in_an_earlier_recording_keep_their_place(tmp_path, break_s):
     assert figures["time_in_bed_min"] == listed["time_in_bed_min"]
 
 
+def test_a_note_that_belongs_to_last_night_is_not_counted_in_this_one_too(tmp_path):
+    view = follow_night(tmp_path / "bed1", [entry("note", "slept well", 4 * 3600)], break_s=14 * 3600)
+    assert [len(night["markers"]) for night in list_nights(tmp_path / "bed1")] == [1, 0]
+    assert asyncio.run(view.stay.figures())["markers"] == []
+
+
 @pytest.mark.parametrize("is_over", [False, True])
 def test_a_removed_night_has_no_figures_until_it_is_put_back(tmp_path, is_over):
     folder, removal = tmp_path / "bed1", entry("withdraw", "20261221T223000Z/1", 9000)
