@@ -1,16 +1,11 @@
 """What the Python functions take in place of a command's options."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from streamscore.core._errors import Flag, StreamscoreError, sentence_of, spelt
 from streamscore.core._lead import LeadRequest
 
-_OPTION = re.compile(
-    r"(?<![\w-])--(channel|rate|unit|scale|eog|emg|mode|model|whole-night|speed|out)\b(?!-)"
-    r"(?: ([umn]?V|sleep|anesthesia)\b)?"
-)
 _ARGUMENTS = {"rate": "rate_hz", "out": "path"} | {
     name: name for name in ("channel", "unit", "scale", "eog", "emg", "mode", "model", "whole_night", "speed")
 }
@@ -46,8 +41,7 @@ def in_python_words(sentence: str) -> str:
             return str(flag)
         return f'{name}="{flag.value}"' if flag.value else f"`{name}`"
 
-    text = spelt(sentence, argument)
-    return _OPTION.sub(lambda found: argument(Flag(found[1].replace("-", "_"), found[2] or "")), text)
+    return spelt(sentence, argument)
 
 
 @contextmanager

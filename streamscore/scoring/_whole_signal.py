@@ -13,7 +13,7 @@ from streamscore.acquisition.files._open import advise_other_channels, open_file
 from streamscore.acquisition.files.monitors._vista import VistaFile
 from streamscore.acquisition.files.monitors._vital import VitalFile
 from streamscore.core._arrays import Floats
-from streamscore.core._errors import StreamscoreError
+from streamscore.core._errors import StreamscoreError, naming
 from streamscore.core._feature_set import FeatureSet
 from streamscore.core._lead import LeadRequest, Signal
 from streamscore.core._messages import (
@@ -66,7 +66,7 @@ def prefers_whole_night(model: Model) -> bool:
 
 def choose_whole_night(model: Model, asked: bool | None) -> bool:
     if asked and model.mode == "anesthesia":
-        raise StreamscoreError("Anesthesia depth has no whole-night pass: leave out --whole-night.")
+        raise StreamscoreError(naming("Anesthesia depth has no whole-night pass: leave out {whole_night}."))
     return prefers_whole_night(model) if asked is None else asked
 
 

@@ -3,8 +3,12 @@ import pickle
 import re
 from pathlib import Path
 
+import numpy as np
+import pytest
+
 import streamscore
 from streamscore.core._errors import StreamscoreError, naming, sentence_of, spelt
+from streamscore.live.ward._file import read_ward_file
 
 PACKAGE = Path(streamscore.__file__).parent
 FLAG = re.compile(r"(?<![\w-])--([a-z]|$)")
@@ -23,11 +27,6 @@ NOT_SPELT = (
     *("acquisition/files/formats/_capture.py _find_profile", "acquisition/files/formats/_recorded.py"),
     *("acquisition/files/formats/_cyton_card.py", "acquisition/files/text/_file.py"),
     *("acquisition/serial/_link.py _diagnose", "acquisition/serial/_ports.py", "waves/_polarity.py"),
-)
-# The regular expressions in scoring/_arguments.py and live/ward/_file.py still serve these.
-NOT_YET = (
-    *("acquisition/_sources.py", "acquisition/lsl/", "acquisition/own/", "live/bed/_config.py", "scoring/"),
-    *("outputs/mqtt/_broker_address.py", "sleep/", "waves/", "live/bed/", "storage/_model_file.py"),
 )
 
 
@@ -77,7 +76,14 @@ def test_no_error_for_python_or_a_ward_file_spells_a_flag_out():
         f"{name}:{text.lineno} {function}"
         for name, tree in modules()
         for function, text in texts_in(tree)
-        if FLAG.search(text.value)
-        and not f"{name} {function}".startswith(ONLY_FOR_COMMANDS + NOT_SPELT + NOT_YET)
+        if FLAG.search(text.value) and not f"{name} {function}".startswith(ONLY_FOR_COMMANDS + NOT_SPELT)
     ]
     assert not spelt_out, "Name these options with naming() or flag_of():\n" + "\n".join(spelt_out)
+
+
+def test_a_users_text_that_looks_like_a_flag_stays_as_it_is(tmp_path):
+    with pytest.raises(StreamscoreError, match=r"^The array has no channel '--unit V': `channel` takes"):
+        streamscore.score(np.zeros(3000), rate_hz=100, channel="--unit V")
+    (tmp_path / "--mode.toml").write_text("[beds.a]\nsource = 'lsl'\non = ['alarm=--speed']")
+    with pytest.raises(StreamscoreError, match=r"--mode.toml, bed 'a': the key `on` alarm names '--speed', "):
+        read_ward_file(tmp_path / "--mode.toml")

@@ -2,7 +2,6 @@
 
 import difflib
 import inspect
-import re
 import shlex
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -47,7 +46,6 @@ def _types_of(settings: Callable[..., Any]) -> dict[str, Any]:
 
 _WARD_KEYS = {"version": int, "processes": int, **_types_of(_OUTPUT_SETTINGS), "beds": dict}
 _BED_KEYS = {"source": str, **_types_of(_BED_SETTINGS), **dict.fromkeys(_MAY_BE_NUMBERS, object)}
-_OPTION = re.compile(r"--([a-z]+(?:-[a-z]+)*)")
 
 
 class WardFile(NamedTuple):
@@ -103,9 +101,7 @@ def _naming_keys(place: str) -> Iterator[None]:
     try:
         yield
     except (StreamscoreError, OSError) as error:
-        sentence = spelt(sentence_of(error), _as_key)
-        sentence = _OPTION.sub(lambda found: _as_key(Flag(found[1].replace("-", "_"))), sentence)
-        raise StreamscoreError(f"{place}: {sentence}") from error
+        raise StreamscoreError(f"{place}: {spelt(sentence_of(error), _as_key)}") from error
 
 
 def _as_key(flag: Flag) -> str:

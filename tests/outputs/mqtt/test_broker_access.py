@@ -104,7 +104,8 @@ def test_discovery_is_sent_again_when_home_assistant_starts(tmp_path, broker, su
         demo.wait_until(lambda: len(subscriber.texts(topic)) == 3)
         with Subscriber(broker.port) as latecomer:
             latecomer.catch_up()
-    assert {each.topic for each in latecomer.received if each.retain} == {topic, "streamscore/demo/status"}
+    retained = {each.topic for each in latecomer.received if each.retain}
+    assert retained == {topic, "streamscore/demo/status", "streamscore/demo/state"}
     assert json.loads(subscriber.texts(topic)[2])["state_topic"] == "streamscore/demo/live"
     assert (removal["index"], "index" in first) == ({"platform": "sensor"}, False)
     assert {"alarm", "rem_begin"} < set(first["event"]["event_types"])
