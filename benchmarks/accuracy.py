@@ -22,7 +22,7 @@ from streamscore.training._nights import load_nights
 from streamscore.training.evaluation._agreement import decide_night
 from streamscore.training.evaluation._folds import cross_validate
 from streamscore.training.evaluation._metrics import agreement, stage_changes
-from streamscore.training.evaluation._night_figures import figure_errors, pair_figures
+from streamscore.training.evaluation._night_figures import pair_figures
 from streamscore.training.sleep._method import DefaultMethod
 
 CHANNELS = {"ucddb022": "EEG", "dynamo": "EEG", "SC4001E0-start": "EEG Fpz-Cz"}
@@ -91,7 +91,8 @@ def show_night_figures(results):
     means = [np.mean([night[key].labelled for night in of_labels if key in night]) for key in NIGHT_FIGURES]
     print(f"| mean of the labels | | | {' | '.join(f'{mean:.0f}' for mean in means)} |")
     for scorer, sees, labels, stages in results:
-        errors = figure_errors(zip(labels, stages, strict=True))
+        pairs = [*map(pair_figures, labels, stages)]
+        errors = {key: [night[key].error for night in pairs if key in night] for key in NIGHT_FIGURES}
         kappa = agreement([*chain(*labels)], [*chain(*stages)], STAGES)["kappa"]
         cells = [f"{np.mean(errors[key]):+.1f} ({np.abs(errors[key]).mean():.0f})" for key in NIGHT_FIGURES]
         print(f"| {' | '.join([scorer, sees, f'{kappa:.3f}', *cells])} |")

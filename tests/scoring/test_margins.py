@@ -49,3 +49,12 @@ def test_damaged_margins_are_refused(tmp_path):
     replace(load_model(), margins={"live": {"awakenings": [1]}}).save(tmp_path / "mine.npz")
     with pytest.raises(StreamscoreError, match="are damaged: fit it again"):
         load_model(tmp_path / "mine.npz")
+
+
+def test_the_default_model_has_margins_for_each_pass():
+    margins = shipped_margins("sleep-v3")
+    assert margins == load_model().margins
+    for decisions in ("live", "revised", "whole_night"):
+        low, high = margins[decisions]["total_sleep_min"]
+        assert -45 < low < -15
+        assert 15 < high < 45

@@ -27,8 +27,8 @@ _TEMPERATURE = 1.05
 _REMEMBERED_WAKE_EPOCHS = 60
 # The likeliest stage of each epoch makes a night with too little N1 and, in hindsight, too few awakenings.
 # These odds, of each stage and of waking from each stage, take that bias out of held-out Sleep-EDF nights.
-_STAGE_ODDS = np.array([1, 1.3, 1, 0.95, 1])
-_WAKING_ODDS, _LIVE_WAKING_ODDS = np.array([1, 1.4, 1.7, 1.7, 1.7]), np.array([1, 1, 0.7, 0.7, 0.7])
+_STAGE_ODDS = np.array([1, 1.4, 1, 0.95, 1])
+_WAKING_ODDS, _LIVE_WAKING_ODDS = np.array([1, 1.6, 1.7, 1.7, 1.7]), np.array([1, 1, 0.8, 0.8, 0.8])
 
 
 @dataclass(frozen=True, kw_only=True)
