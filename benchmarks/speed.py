@@ -68,17 +68,17 @@ def whole_night(night):
     ours_s, theirs_s = side_by_side(
         lambda: list(score_signal(open_signal(night, LeadRequest()), model)),
         lambda: peers.yasa_whole_night(samples_uv, rate_hz),
-        time.perf_counter,
+        time.process_time,
     )
     length = f"{len(samples_uv) / rate_hz / 3600:.1f} h"
-    yield f"A night of {length} in a warm process", *_speed_up(ours_s, theirs_s)
+    yield f"CPU for a night of {length} in a warm process", *_speed_up(ours_s, theirs_s)
 
     program = f"import peers; print(peers.yasa_whole_night(*peers.read_edf({str(night)!r}, 'EEG')))"
     quietly = {"check": True, "capture_output": True, "cwd": Path(__file__).parent}
     ours_s, theirs_s = side_by_side(
         lambda: subprocess.run([sys.executable, "-m", "streamscore", "score", night, "--json"], **quietly),
         lambda: subprocess.run([sys.executable, "-c", program], **quietly),
-        time.perf_counter,
+        lambda: os.times().children_user + os.times().children_system,
     )
     yield "The same as a whole command", *_speed_up(ours_s, theirs_s)
 

@@ -26,6 +26,7 @@ from streamscore.scoring.own._guard import Guard
 from streamscore.signal._resampling import RATE_HZ
 from streamscore.sleep._smoothing import Hmm, Smoother
 from streamscore.storage._own_code import describe_exception
+from streamscore.storage._text import printable
 
 _log = logging.getLogger(__name__)
 
@@ -155,7 +156,9 @@ class _Extractor:
     def _check(self, answer: Any) -> Floats:
         stages = self._model.stated_stages
         wanted = f"the probabilities of {', '.join(stages)}"
-        if isinstance(answer, Mapping) and set(answer) <= set(stages):
+        if isinstance(answer, Mapping):
+            if unknown := [printable(str(key), 30) for key in answer if key not in stages]:
+                raise NoFeaturesError(f"the model returned the stage '{unknown[0]}', not {wanted}")
             answer = [answer.get(stage, 0.0) for stage in stages]
         try:
             values = np.asarray(answer, dtype=np.float64)

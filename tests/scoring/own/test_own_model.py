@@ -89,7 +89,7 @@ def test_state_moves_once_an_epoch_and_begins_anew_each_night(samples_uv, model)
         (lambda: np.full((2, 5), 0.1), "returned the shape (2, 5)"),
         (lambda: "N2", "returned str"),
         (lambda: None, "returned NoneType"),
-        (lambda: {"deep": 1.0}, "returned dict"),
+        (lambda: {"deep": 1.0}, "returned the stage 'deep'"),
         (lambda: [np.nan, 0, 1, 0, 0], "not probabilities"),
         (lambda: [np.inf, -np.inf, 1, 0, 0], "not probabilities"),
         (lambda: [-1, 2, 0, 0, 0], "not probabilities"),
