@@ -70,9 +70,9 @@ class Inlet:
         self._inlet = None
 
     def _buffer_s(self) -> int:
-        """The beds of a ward search together, so even the first of them knows how many there will be."""
-        sources = max(len(self._open) + LOOKOUT.searchers, 1)
-        share_s = min(_SHARED_BUFFER_SAMPLES / sources, _DEEPEST_BUFFER_SAMPLES) / self._rate_hz
+        """The beds of a ward search together, so even the first of them knows that it is in a crowd."""
+        claims = max(len(self._open) + LOOKOUT.searchers, 1)
+        share_s = min(_SHARED_BUFFER_SAMPLES / claims, _DEEPEST_BUFFER_SAMPLES) / self._rate_hz
         usual_s = min(_USUAL_BUFFER_S, _DEEPEST_BUFFER_SAMPLES / self._rate_hz)
         return int(min(max(share_s, usual_s, 1), 2**20))
 
