@@ -20,6 +20,7 @@ from streamscore.core._messages import EPOCH_S, Mode, Payload
 from streamscore.core._modes import MODES
 from streamscore.outputs.page._decisions import number, text
 from streamscore.outputs.page._recording_view import RecordingView, moment_of
+from streamscore.storage._corrections import corrections_file
 from streamscore.storage._recording import RecordingHeader
 
 logger = logging.getLogger(__name__)
@@ -36,7 +37,8 @@ _READER = ThreadPoolExecutor(1, thread_name_prefix="stored nights")
 class _Stored(NamedTuple):
     """The recordings that may share a night with the open one, or with none open the latest night.
 
-    ``taken`` has the ids of the entries that belong to an earlier recording.
+    ``taken`` has the ids of the entries that belong to an earlier recording. An open recording has a
+    ``night`` too once that was reviewed.
     """
 
     earlier: tuple[Outline, ...] = ()
@@ -248,7 +250,13 @@ def _read(folder: Path, stay: str, open_recording: RecordingHeader | None) -> _S
     if open_recording:
         earlier, last = outlines_before(folder, open_recording), outline_before(folder, open_recording)
         events = (event for outline in filter(None, (*earlier, last)) for event in outline.events)
-        return _Stored(tuple(earlier), frozenset(event["id"] for event in events if "id" in event))
+        stored = _Stored(tuple(earlier), frozenset(event["id"] for event in events if "id" in event))
+        # Only the disk knows what a review has changed.
+        is_reviewed = corrections_file(folder / open_recording.recording).exists()
+        night = latest_night(folder, since=stay) if is_reviewed else None
+        if night and night["reviewed_epochs"] and not night["removed_by"]:
+            return stored._replace(night=night)
+        return stored
     night = latest_night(folder, since=stay)
     is_removed = bool(night and night["removed_by"])
     if night and (is_removed or night["replay"] or night["simulated"] or not night["hypnogram"]):

@@ -9,7 +9,9 @@ from playwright.sync_api import expect
 from support.beds import STARTED_AT, FedView, begun_view, depth, entry, served, stage, store_night
 
 from streamscore.analysis._stored_nights import list_nights
+from streamscore.core._lead import LeadRequest
 from streamscore.outputs._updates import BedState, RecordingBegan, StandingBy, StayRead
+from streamscore.storage._corrections import CorrectionLog
 from streamscore.storage._recording import Recording, write_entries
 
 
@@ -52,6 +54,14 @@ def test_a_removed_night_has_no_figures_until_it_is_put_back(tmp_path, is_over):
     write_entries(folder / "20261221T223000Z", entries)
     view.take(StayRead("", entries, folder))
     assert asyncio.run(view.stay.figures())["total_sleep_min"] == 55
+
+
+def test_a_review_of_the_open_recording_counts(tmp_path):
+    view = follow_night(tmp_path / "bed1", [], break_s=2000)
+    log = CorrectionLog(tmp_path / "bed1" / view.stay.recording.name, LeadRequest(), model="", published=True)
+    for epoch in range(10):
+        log.set(epoch, "W", model_stage="N2")
+    assert asyncio.run(view.stay.figures())["total_sleep_min"] == 50
 
 
 def test_an_anesthetic_is_summed_up_from_its_values_and_not_from_its_chart():
