@@ -185,6 +185,11 @@ class StayView:
             epochs = round(earlier_s / EPOCH_S) if night["recording"] != header.recording else 0
             earlier_letters = night["hypnogram"][:epochs].ljust(epochs, "-")
         letters = earlier_letters.encode() + recording.decisions.rows().tobytes()
+        if night and night["reviewed_epochs"]:
+            at = round((night["origin_s"] - (recording.origin_s or 0)) / EPOCH_S)
+            at = 0 if earlier_letters else at - recording.decisions.first
+            reviewed = night["hypnogram"].encode()[max(-at, 0) :]
+            letters = letters[: max(at, 0)] + reviewed + letters[max(at, 0) + len(reviewed) :]
         stages = _encode_stages(letters, recording.decisions.first - len(earlier_letters))
         return Timeline(recording.started_s, night if night and night["hypnogram"] else None, stages, notes)
 

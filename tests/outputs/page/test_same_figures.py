@@ -1,6 +1,7 @@
 """The page works a running night out by itself, and must get what the history and the report get."""
 
 import asyncio
+from base64 import b64decode
 from dataclasses import replace
 from datetime import timedelta
 
@@ -62,6 +63,7 @@ def test_a_review_of_the_open_recording_counts(tmp_path):
     for epoch in range(10):
         log.set(epoch, "W", model_stage="N2")
     assert asyncio.run(view.stay.figures())["total_sleep_min"] == 50
+    assert b64decode(view.stay.timeline().stages["rows"]).endswith(b"?" + b"W" * 10 + b"2" * 40)
 
 
 def test_an_anesthetic_is_summed_up_from_its_values_and_not_from_its_chart():
