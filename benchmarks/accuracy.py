@@ -65,12 +65,12 @@ def main():
 
 
 def show_sleep_edf(rows):
-    """The earlier models were fitted on these people, which flatters them."""
+    """The shipped models were fitted on these people, which flatters them."""
     method = DefaultMethod()
     nights = load_nights(rows, method.features)
     held_out = cross_validate(method, nights, folds=5)
-    results = [(f"like `{MODELS[0]}`, held out", sees, held_out, field) for sees, field in FIELDS.items()]
-    for name in MODELS[1:]:
+    results = [("`--method default`, held out", sees, held_out, field) for sees, field in FIELDS.items()]
+    for name in MODELS:
         model = load_model(name)
         decided = [decide_night(night, model) for night in nights]
         results.append((f"`{name}`, fitted on them", WHOLE, decided, "whole_night"))

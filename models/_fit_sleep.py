@@ -33,6 +33,7 @@ from streamscore.training._nights import load_night
 from streamscore.training.evaluation._agreement import margins_of
 from streamscore.training.evaluation._folds import DEFAULT_FOLDS, cross_validate
 from streamscore.training.evaluation._night_figures import FEWEST_NIGHTS_FOR_MARGINS
+from streamscore.training.sleep._courses import WAKE
 from streamscore.training.sleep._leads import (
     FOLDED_RATE_HZ,
     can_graft,
@@ -65,6 +66,9 @@ _LARGEST_WAKE_UV = 150
 _BLINK_TAPER = signal.windows.tukey(round(1.3 * RATE_HZ))
 # On another amplifier the experts disagree more, and their mean is then less sure than it should be.
 _TEMPERATURE = 0.9
+# With grafts and that temperature, a model finds fewer awakenings than those that `train` fits. These further
+# odds of waking from each stage, in hindsight and live, bring its count back to that of Sleep-EDF's labels.
+_WAKING_ODDS, _LIVE_WAKING_ODDS = (1, 1.5, 1.5, 1.5, 1.5), (1, 1.1, 1.3, 1.3, 1.3)
 
 
 class FoldedNight(NamedTuple):
@@ -238,7 +242,8 @@ def fit(forms: Forms, arguments: argparse.Namespace) -> ExpertModel:
             nights, name=arguments.out.stem
         )
     subjects = {*model.subjects, *(night.subject for night in awake)}
-    return replace(model, temperature=_TEMPERATURE, subjects=tuple(sorted(subjects)))
+    hmm = model.hmm.with_odds_into(WAKE, _WAKING_ODDS, _LIVE_WAKING_ODDS)
+    return replace(model, hmm=hmm, temperature=_TEMPERATURE, subjects=tuple(sorted(subjects)))
 
 
 def measure_margins(tables: Sequence[LabelledNight], seed: int) -> ModelMargins:

@@ -1,7 +1,7 @@
 """A hidden Markov model over a classifier's probabilities: live, with a fixed lag, and for a whole night."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,6 +37,14 @@ class Hmm:
             np.add.at(counts, (hypnogram[:-1][scored], hypnogram[1:][scored]), 1)
         by_chance = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
         return cls(affinity=(counts / by_chance) ** strength)
+
+    def with_odds_into(self, stage: int, odds: Sequence[float], live_odds: Sequence[float]) -> "Hmm":
+        """Multiply the weights of going from each stage into ``stage``."""
+        affinity = self.affinity.copy()
+        live_affinity = (self.affinity if self.live_affinity is None else self.live_affinity).copy()
+        affinity[:, stage] *= odds
+        live_affinity[:, stage] *= live_odds
+        return Hmm(affinity=affinity, live_affinity=live_affinity)
 
     def whole_night(self, probabilities: Floats) -> Floats:
         """Each epoch given all the others. A row of NaN is a bad epoch: it is stepped over, and stays NaN."""

@@ -7,7 +7,12 @@ from scipy import signal
 
 from streamscore import Scorer, StageMessage
 from streamscore.core._messages import STAGES
+from streamscore.labels._manifest import read_manifest
+from streamscore.scoring._models import load_model
+from streamscore.training._nights import load_nights
+from streamscore.training.evaluation._agreement import decide_night
 from streamscore.training.evaluation._metrics import agreement, calibration, stage_changes
+from streamscore.training.evaluation._night_figures import pair_figures
 
 
 def read_night(shared_data, name):
@@ -38,6 +43,18 @@ def plain(ucd):
 def test_a_night_of_another_amplifier_and_lead(plain):
     assert plain["kappa"] >= 0.75
     assert plain["declined_share"] < 0.01
+
+
+def test_sleep_edfs_night_figures_are_unbiased(shared_data):
+    """Every third night. The model was fitted on them, which leaves its bias much as it is on others."""
+    model = load_model()
+    nights = load_nights(read_manifest(shared_data / "sleep-edf-features/manifest.csv")[::3], model.features)
+    decided = [decide_night(night, model) for night in nights]
+    for decisions in ("live", "revised", "whole_night"):
+        pairs = [pair_figures(night.labels, getattr(night, decisions)) for night in decided]
+        for key, tolerance in (("awakenings", 0.15), ("stage_min.N1", 0.2), ("total_sleep_min", 0.02)):
+            labelled, found = np.mean([night[key] for night in pairs], axis=0)
+            assert found == pytest.approx(labelled, rel=tolerance), (decisions, key)
 
 
 def test_a_recording_that_starts_asleep(shared_data):

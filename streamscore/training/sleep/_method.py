@@ -28,7 +28,7 @@ _REMEMBERED_WAKE_EPOCHS = 60
 # The likeliest stage of each epoch makes a night with too little N1 and, in hindsight, too few awakenings.
 # These odds, of each stage and of waking from each stage, take that bias out of held-out Sleep-EDF nights.
 _STAGE_ODDS = np.array([1, 1.4, 1, 0.95, 1])
-_WAKING_ODDS, _LIVE_WAKING_ODDS = np.array([1, 1.6, 1.7, 1.7, 1.7]), np.array([1, 1, 0.8, 0.8, 0.8])
+_WAKING_ODDS, _LIVE_WAKING_ODDS = (1, 1.6, 1.7, 1.7, 1.7), (1, 1, 0.8, 0.8, 0.8)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,10 +83,7 @@ class DefaultMethod:
 
 def _fit_hmm(nights: Sequence[LabelledNight]) -> Hmm:
     counted = Hmm.count(map(stage_numbers, nights), stages=len(STAGES), strength=_HMM_STRENGTH)
-    affinity, live_affinity = counted.affinity * _STAGE_ODDS, counted.affinity * _STAGE_ODDS
-    affinity[:, WAKE] *= _WAKING_ODDS
-    live_affinity[:, WAKE] *= _LIVE_WAKING_ODDS
-    return Hmm(affinity=affinity, live_affinity=live_affinity)
+    return Hmm(affinity=counted.affinity * _STAGE_ODDS).with_odds_into(WAKE, _WAKING_ODDS, _LIVE_WAKING_ODDS)
 
 
 def create_method(options: MethodOptions) -> DefaultMethod:
