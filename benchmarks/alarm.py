@@ -2,7 +2,7 @@
 
     python benchmarks/alarm.py DATA
 
-The shipped model has seen these people, so models like it are fitted here with half of them held out.
+The shipped model has seen these people, so models like it are fitted here with each fifth held out.
 """
 
 import argparse
@@ -38,7 +38,7 @@ def main():
 def decide(data):
     method = MethodChoice().create()
     rows = read_manifest(data / "sleep-edf-features" / "manifest.csv")
-    return cross_validate(method, list(load_nights(rows, method.features)), folds=2)
+    return cross_validate(method, list(load_nights(rows, method.features)), folds=5)
 
 
 def ring(night, deadline):
