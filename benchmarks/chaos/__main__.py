@@ -55,7 +55,7 @@ def breaches_of(rig, planned, seed):
             yield f"the ward ended with code {code}"
         wait_for(lambda: set(rig.statuses().values()) == {"offline"}, 30)
     except TimeoutError:
-        yield f"the ward did not {step}: {rig.statuses()}"
+        yield f"the ward did not {step}: {rig.statuses()}. Its log ends:\n{''.join(rig.ward.log[-10:])}"
     seen = dict.fromkeys(
         ("epochs", "recordings", "stretches of signal", "live values", "values on the page", "notes"), 0
     )

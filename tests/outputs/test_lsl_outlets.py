@@ -55,7 +55,7 @@ def test_the_real_command_stamps_results_and_places_markers_on_the_clock_of_its_
             while (latest := probabilities.pull_sample(60))[1] < UNIX_S + 55:
                 pass
             labels = probabilities.info(30).get_channel_labels()
-            [folder] = (tmp_path / "out" / "lab").glob("2*")
+            [folder] = run.wait_until(lambda: list((tmp_path / "out" / "lab").glob("2*/recording.json")))
 
             def noted():
                 return [each for _, each in Recording(folder).messages() if each.get("event") == "marker"]

@@ -31,7 +31,6 @@ from streamscore.outputs._updates import Published, RecordingBegan, SignalArrive
 
 logger = logging.getLogger(__name__)
 
-_STEP_IS_BELIEVED_AFTER_S = 60.0
 _MOST_WAITING_MARKERS = 100
 
 
@@ -156,6 +155,8 @@ class Acquisition:
     def step(self) -> list[Published]:
         """Return the messages that it gave."""
         try:
+            if self._is_prepared and self._clock.skip_time_off(self._folder.spans.get(self._folder.latest)):
+                self.end_night()
             if self._is_prepared and self._interrupted and not self._restored:
                 self._restore(self._interrupted)
             if self.source is None:
@@ -200,7 +201,8 @@ class Acquisition:
             self.alerts.clear()
         self.alerts.arm_by(stay)
 
-    def end_stay(self) -> None:
+    def end_night(self) -> None:
+        """Nothing that follows continues it."""
         self._close_recording(has_ended=True)
         self._give_up_interrupted()
         self._markers.clear()
@@ -333,6 +335,8 @@ class Acquisition:
         self._outputs.take(RecordingBegan(header))
         scorer = RecordingScorer(header, self._config, self._background)
         scorer.events.adopt(stay)
+        if self._config.signal or header.begins_night:
+            scorer.events.alerts.notes_count_from_s = -1.0
         recording, place = self._open(scorer), self._folder.places(stay.id)
         # A recording's log tells of a pause, and of the notes just before it, without the journal.
         earlier = [(source.next_s, {"event": "pause", "text": ""})] * stay.paused + [*self._markers]
@@ -374,13 +378,7 @@ class Acquisition:
             source, scorer.now_s + sum(len(c.samples_uv) for c in chunks) / source.lead.rate_hz, chunks
         )
         messages = recording.take(chunks, source_is_up=source.problem is None)
-        # A computer without a clock of its own may have been off for far longer than it knew at its start.
-        was_off = (
-            self._clock.stepped_by_s > CONTINUE_WITHIN_S
-            and self._clock.steady_for_s > _STEP_IS_BELIEVED_AFTER_S
-            and scorer.header.boot != read_clock().boot
-        )
-        if was_off or (self._settings.nightly and scorer.night.has_ended):
+        if self._settings.nightly and scorer.night.has_ended:
             self._close_recording(has_ended=True)
             self._end_alerts()
         return messages

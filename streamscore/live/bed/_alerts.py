@@ -27,8 +27,6 @@ _CLEAR_FOR_S, _INSIDE_FOR_S = 30.0, 300.0
 _INDUCED_INDEX = 60.0
 _INDUCED_FOR_S = 30.0
 _INDUCTION_TAKES_S = 300.0
-# A note that is earlier than this before the recording was about another case.
-_NOTE_ARMS_AHEAD_S = 30 * 60
 
 _SLEEP_NO_SIGNAL_MIN = 2.0
 _BATTERY_LOW_PERCENT = 10.0
@@ -114,6 +112,8 @@ class Alerts:
         self, *, anesthesia: bool, limits: Mapping[str, float], delay_s: float | None, origin_s: float = 0.0
     ) -> None:
         self.origin_s = origin_s
+        # A note from long before the recording was about another case.
+        self.notes_count_from_s = -30 * 60.0
         self._limits, self._delay_s = limits, delay_s
         self._no_signal_s = 60 * limits.get("no_signal_for", 0 if anesthesia else _SLEEP_NO_SIGNAL_MIN)
         self._induced = Switch(on_after_s=_INDUCED_FOR_S, off_after_s=math.inf)
@@ -184,7 +184,7 @@ class Alerts:
     def arm_by(self, stay: Stay) -> None:
         """A note arms the alerts even if the index never falls, as when the drug does not arrive."""
         notes = ((note.text, note.bed_time_s - self.origin_s) for note in stay.notes())
-        times_s = (_arms_at_s(text, time_s) for text, time_s in notes if time_s >= -_NOTE_ARMS_AHEAD_S)
+        times_s = (_arms_at_s(text, time_s) for text, time_s in notes if time_s >= self.notes_count_from_s)
         self._armed_by_note_s = min(times_s, default=math.inf)
 
     def arm_by_marker(self, text: str, time_s: float) -> None:

@@ -130,7 +130,6 @@ class Bed:
             logger.info("%s: the alarm is set for %s, next on %s.", self.name, alarm.window, f"{day:%A}")
         self._acquisition.start()
         self._look_around([])
-        self._find_last_night()
 
     def _work_through_queue(self, wait_s: float) -> None:
         with suppress(queue.Empty):
@@ -167,7 +166,7 @@ class Bed:
             kind, text = "marker" if action.kind == "note" else action.kind, action.text
             acquisition.announce({"event": kind, "text": text * (kind != "stop_alarm"), "id": entry.id})
         if action.kind == "new_patient":
-            acquisition.end_stay()
+            acquisition.end_night()
         self._enter(entry)
         if action.kind == "new_patient":
             self._obey_wake_option()
@@ -235,10 +234,11 @@ class Bed:
         if state != self._shown:
             self._shown = state
             self._outputs.take(state)
-        self._housekeeping.tidy_if_due()
         if time.monotonic() >= self._check_at:
             self._check_at = time.monotonic() + _CHECK_JOURNAL_EVERY_S
             self._journal.store()
+        if self._housekeeping.tidy_if_due():
+            self._find_last_night()  # A review may have changed it.
 
     def _ring(self, reason: str, until_s: float) -> None:
         # In this order a crash can repeat the alarm, but not swallow it.

@@ -1,5 +1,6 @@
 """Scores one recording, and makes messages of what the scorer and the events say."""
 
+import logging
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -21,10 +22,13 @@ from streamscore.storage._recording import LOG_FILE, Recording, RecordingHeader,
 if TYPE_CHECKING:
     from streamscore.live.bed._waves import RecordingWaves
 
+logger = logging.getLogger(__name__)
+
 # For so long after a pause or a restart, the windows that are scored still hold some of its gap.
 _GAP_LINGERS_S = EPOCH_S + SLEEP.update_every_s
 # A restart that takes longer is announced as a lost signal.
 _QUIET_RESTART_S = 60.0
+_SCORED_AGAIN = "The log was damaged, so a part of this night was scored again from the signal."
 _RESTARTED = "streamscore was not running for a while, and goes on by itself."
 
 
@@ -56,7 +60,7 @@ class RecordingScorer:
         self._paused = False
         self._logged_until_s = 0.0
         self._past_pauses: deque[tuple[float, bool]] = deque()
-        self._resumed_s = self._bridged_s = -math.inf
+        self._resumed_s = self._bridged_s = self._scored_again_s = -math.inf
         self._unpublished: list[Message] = []
         self._unpublished_events: list[Payload] = []
 
@@ -91,6 +95,10 @@ class RecordingScorer:
         if (lacking := stored_length(stored) - self.sample_count) > 0:
             self.push(lost_chunk(lacking, self.header.auxiliary))
         self._follow_past_pauses(until_s=math.inf)
+        # A crash alone costs the log one decision at most.
+        if self.now_s - self._logged_until_s > 3 * EPOCH_S:
+            self._scored_again_s = self.now_s
+            logger.warning("%s: %s", self.header.bed, _SCORED_AGAIN)
 
     def push(self, chunk: Chunk) -> None:
         self.sample_count += len(chunk.samples_uv)
@@ -156,6 +164,8 @@ class RecordingScorer:
                 battery=present.battery_percent,
                 paused=self._paused,
             )
+        elif _end_s(message) <= self._scored_again_s:
+            fields.update(warning=_SCORED_AGAIN)
         return fields
 
     def _follow(self, message: Message, present: Present) -> list[Payload]:

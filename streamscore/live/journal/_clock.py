@@ -7,7 +7,7 @@ from datetime import timedelta
 
 from streamscore.acquisition._live_source import host_time_s
 from streamscore.live.bed._source import PausableSource
-from streamscore.live.journal._folder import BedFolder
+from streamscore.live.journal._folder import BedFolder, Span
 from streamscore.live.journal._journal import Journal
 from streamscore.outputs._clock_mark import ClockSetting, read_clock
 from streamscore.storage._recording import RecordingHeader
@@ -15,13 +15,15 @@ from streamscore.storage._recording import RecordingHeader
 # When the clock is set, it is taken to have been wrong since the computer started, but for a day at most.
 REDATED_WITHIN_S = 24 * 3600
 _SMALLEST_STEP_S = 2.0
+_LONG_TIME_OFF_S = 30 * 60
+_STEP_IS_BELIEVED_AFTER_S = 20.0
 
 
 class BedClock:
     """Bed time follows the samples of the open ``source``, and else the steady clock."""
 
     def __init__(self, now_s: float, setting: ClockSetting | None) -> None:
-        self.stepped_by_s = 0.0
+        self._stepped_by_s = 0.0
         self._setting = setting or read_clock()
         self._stepped_at_s = -math.inf
         self._source: PausableSource | None = None
@@ -43,6 +45,20 @@ class BedClock:
     def follow(self, source: PausableSource | None) -> None:
         self._offset_s, self._source = self.now_s - host_time_s(), source
 
+    def skip_time_off(self, latest: Span | None) -> bool:
+        """A computer without a clock of its own learns only later for how long it was off.
+
+        True once, if that was so long that the ``latest`` recording, from before the boot, is over.
+        """
+        is_long = self._stepped_by_s > _LONG_TIME_OFF_S and self.steady_for_s > _STEP_IS_BELIEVED_AFTER_S
+        if not (is_long and latest and latest.header.boot != self._setting.boot):
+            return False
+        self._offset_s += self._stepped_by_s
+        if self._source:
+            self._source.place(self._source.next_s + self._stepped_by_s)
+        self._stepped_by_s = 0.0
+        return True
+
     def take_step_s(self) -> float:
         """By how much the wall clock was set forward since the last step, or 0."""
         setting = read_clock()
@@ -50,7 +66,7 @@ class BedClock:
         if abs(step_s) < _SMALLEST_STEP_S and setting.boot == self._setting.boot:
             return 0.0
         self._setting = setting
-        self.stepped_by_s += step_s
+        self._stepped_by_s += step_s
         if step_s:
             self._stepped_at_s = host_time_s()
         return step_s

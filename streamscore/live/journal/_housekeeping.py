@@ -14,7 +14,7 @@ from streamscore.core._errors import StreamscoreError
 from streamscore.core._messages import Payload, to_payload
 from streamscore.live._settings import BedSettings
 from streamscore.live.journal._clock import REDATED_WITHIN_S, BedClock, redated
-from streamscore.live.journal._folder import BedFolder
+from streamscore.live.journal._folder import BedFolder, name_after
 from streamscore.live.journal._journal import Journal
 from streamscore.outputs._background import BackgroundQueue
 from streamscore.storage._corrections import corrections_file
@@ -61,10 +61,13 @@ class Housekeeping:
         self._due_at = 0.0
         self._latest = ""
 
-    def tidy_if_due(self) -> None:
-        if (time.monotonic() >= self._due_at or self._latest != self._folder.latest) and not self._jobs:
-            self._due_at, self._latest = time.monotonic() + _TIDY_EVERY_S, self._folder.latest
-            self._jobs.add(self._tidy)
+    def tidy_if_due(self) -> bool:
+        """It is due at the start, for each new recording, and every hour."""
+        if self._jobs or (time.monotonic() < self._due_at and self._latest == self._folder.latest):
+            return False
+        self._due_at, self._latest = time.monotonic() + _TIDY_EVERY_S, self._folder.latest
+        self._jobs.add(self._tidy)
+        return True
 
     def sum_up(self, recording: str) -> None:
         """Write the summary and the report of a recording's night."""
@@ -73,7 +76,9 @@ class Housekeeping:
 
     def find_last_night(self, stay: str, open_recording: str | None, then: Callable[[Payload], None]) -> None:
         """After the earlier jobs, call ``then`` with a ``summary`` message, empty if there is none."""
-        self._jobs.add(lambda: then(self._last_night(stay, open_recording)))
+        # Another recording may have begun by the time that the job runs.
+        unfinished = open_recording or name_after(self._folder.latest)
+        self._jobs.add(lambda: then(self._last_night(stay, unfinished)))
 
     def close(self) -> None:
         self._jobs.wait(_CLOSING_PATIENCE_S)
@@ -94,10 +99,10 @@ class Housekeeping:
         except (OSError, StreamscoreError) as error:
             logger.warning("%s: the night's report could not be written: %s", self._settings.name, error)
 
-    def _last_night(self, stay: str, open_recording: str | None) -> Payload:
+    def _last_night(self, stay: str, unfinished: str) -> Payload:
         self._await_copies()
         nights = list_nights(self._folder.path, since=stay)
-        if not (nights := [night for night in nights if open_recording not in night["recordings"]]):
+        if not (nights := [night for night in nights if max(night["recordings"]) < unfinished]):
             return {}
         night = {key: value for key, value in nights[-1].items() if key not in _NOT_PUBLISHED}
         ended_at = datetime.fromisoformat(night["ended_at"])

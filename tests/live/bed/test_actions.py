@@ -148,3 +148,13 @@ def test_an_unfinished_recording_of_version_1_stays_whole(tmp_path, model, is_co
     assert all(file.read_bytes().startswith(content) for file, content in before.items())
     assert len(bed.recordings()) == 2 - is_continued
     assert (bed.recordings()[0].sample_count > 18_000) is is_continued
+
+
+@pytest.mark.parametrize(("new_recording", "is_armed"), [(False, True), (True, False)])
+def test_the_last_cases_incision_arms_no_recording_that_is_asked_for(tmp_path, new_recording, is_armed):
+    with Bedside(tmp_path, mode="anesthesia") as bed:
+        bed.act("note", "incision")
+        bed.send(eeg(0.3, mode="anesthesia"))
+    with Bedside(tmp_path, mode="anesthesia", new_recording=new_recording) as bed:
+        bed.send(eeg(0.3, mode="anesthesia"))
+    assert bed.payloads("depth")[-1]["alerts_armed"] is is_armed

@@ -69,6 +69,16 @@ def test_a_signal_that_was_cut_short_goes_on_at_once(tmp_path):
     assert len(epochs(recording)) >= 43
 
 
+def test_a_log_that_was_cut_short_is_scored_again_with_a_notice(tmp_path):
+    with Bedside(tmp_path) as bed:
+        bed.send(eeg(12))
+    os.truncate(bed.recordings()[0].folder / "messages.jsonl", 2000)
+    with Bedside(tmp_path) as bed:
+        bed.send(eeg(1))
+    assert epochs(bed.recordings()[0])[:25] == list(range(25))
+    assert "scored again" in list_nights(tmp_path)[0]["notes"][0]
+
+
 def test_a_lead_that_was_cut_short_is_derived_again_from_the_electrodes(tmp_path):
     def send_muse(bed, minutes):
         columns_uv = np.column_stack([eeg(minutes, seed) for seed in range(4)]).astype("f4").astype(float)
@@ -178,7 +188,7 @@ def test_a_night_is_one_and_rightly_dated_across_a_reboot_and_a_clock_that_is_se
 def test_after_a_day_without_power_a_clock_that_catches_up_begins_another_night(
     tmp_path, wall_clock, monkeypatch
 ):
-    monkeypatch.setattr("streamscore.live.bed._acquisition._STEP_IS_BELIEVED_AFTER_S", 0.0)
+    monkeypatch.setattr("streamscore.live.journal._clock._STEP_IS_BELIEVED_AFTER_S", 0.0)
     wall_clock.set("2026-01-14 23:00")
     with Bedside(tmp_path) as bed:
         bed.send(eeg(11))
@@ -190,3 +200,22 @@ def test_after_a_day_without_power_a_clock_that_catches_up_begins_another_night(
         wait_until(lambda: len(bed.recordings()) == 2)
         bed.send(eeg(11))
     assert [night["date"] for night in list_nights(tmp_path)] == ["2026-01-14", "2026-01-15"]
+
+
+def test_after_a_day_without_power_an_evenings_note_belongs_to_its_own_night(
+    tmp_path, wall_clock, monkeypatch
+):
+    monkeypatch.setattr("streamscore.live.journal._clock._STEP_IS_BELIEVED_AFTER_S", 0.0)
+    monkeypatch.setattr("streamscore.live.bed._source._RETRY_S", 0.02)
+    wall_clock.set("2026-01-14 23:00")
+    with Bedside(tmp_path, nightly=True) as bed:
+        bed.send(eeg(11))
+    (first,) = bed.recordings()
+    write_header(first.folder, replace(first.header, boot="the last one"))
+    with Bedside(tmp_path, absent(), nightly=True) as bed:
+        wall_clock.step(86400)
+        wait_until((first.folder / "ended").exists)
+        bed.act("note", "lights off")
+        bed.source.is_there = True
+        bed.send(eeg(11))
+    assert [len(night["markers"]) for night in list_nights(tmp_path)] == [0, 1]
