@@ -130,6 +130,7 @@ def cue_times_s(bed):
 
 def test_stopping_cues_and_their_limit_outlast_a_restart(tmp_path):
     options = {"cue": "nrem", "cue_after": 0, "cue_max": 20, "cue_sound": [Path("off")]}
+    options["model"] = "sleep-v2"  # It is sure of the simulator's N3 within two minutes.
 
     def send(bed, minutes):
         for second_uv in np.split(deep_sleep_uv()[: minutes * 6000], minutes * 60):

@@ -51,9 +51,10 @@ function story(night) {
   const { sleep_latency_min: latency, awakenings, stage_min, sleep_efficiency_percent: efficiency } = night;
   const inBed = timeInBed(night);
   if (night.poor_coverage || !night.total_sleep_min) return `${inBed}.`;
+  const isAllRecorded = (night.lights_off_s ?? 0) > -60 && (night.lights_on_s ?? 0) < night.hypnogram.length * EPOCH_S + 60 && !night.break_min;
   const woke = awakenings ? `woke ${TIMES[awakenings] ?? `${awakenings} times`}` : "slept through";
   return [
-    `${inBed}, and asleep for ${efficiency.toFixed(0)}% of that time.`,
+    `${inBed}, and asleep for ${efficiency.toFixed(0)}% of ${isAllRecorded ? "that time" : "the recorded time"}.`,
     `You fell asleep ${latency < 1 ? "at once" : `after ${spoken(latency)}`} and ${woke}.`,
     "N3" in stage_min ? `You had ${spoken(stage_min.N3)} of deep sleep and ${spoken(stage_min.REM)} of REM sleep.` : "",
     night.break_min ? `Nothing was recorded for ${spoken(night.break_min)} in between.` : "",
