@@ -128,9 +128,10 @@ def cue_times_s(bed):
     return [each["onset_s"] for each in bed.payloads("wave") if each["kind"] == "cue"]
 
 
-def test_stopping_cues_and_their_limit_outlast_a_restart(tmp_path):
+def test_stopping_cues_and_their_limit_outlast_a_restart(tmp_path, monkeypatch):
     options = {"cue": "nrem", "cue_after": 0, "cue_max": 20, "cue_sound": [Path("off")]}
-    options["model"] = "sleep-v2"  # It is sure of the simulator's N3 within two minutes.
+    # Minutes of signal are sent at once here, which would be taken for a backlog and get no cue.
+    monkeypatch.setattr("streamscore.acquisition._live_timing.LiveTiming.age_s", lambda *_: 0.0)
 
     def send(bed, minutes):
         for second_uv in np.split(deep_sleep_uv()[: minutes * 6000], minutes * 60):
