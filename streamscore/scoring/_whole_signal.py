@@ -31,7 +31,7 @@ from streamscore.core._stager import SleepModel
 from streamscore.scoring._models import Model
 from streamscore.scoring._scorer import start_scorer
 from streamscore.signal._amplitude import require_microvolts
-from streamscore.sleep._decisions import decide_whole_night, name_probabilities
+from streamscore.sleep._decisions import decide_whole_night, keeps_leads_apart, name_probabilities
 from streamscore.sleep._epochs import EpochStream, Observation
 from streamscore.storage._recording import Recording
 
@@ -110,9 +110,11 @@ def payloads_of(signal: Signal, name: str, messages: Iterable[Any]) -> Iterator[
         yield to_payload(vars(message), bed=bed, recording=recording, time=time)
 
 
-def observe_epochs(signal: Signal, features: FeatureSet) -> Iterator[Observation]:
+def observe_epochs(
+    signal: Signal, features: FeatureSet, *, every_lead: bool = False
+) -> Iterator[Observation]:
     """The quality and the features of each whole epoch."""
-    stream = EpochStream(signal.lead, features, provisional=False)
+    stream = EpochStream(signal.lead, features, provisional=False, every_lead=every_lead)
     samples = 0
     for chunk in signal.chunks():
         samples += len(chunk.samples_uv)
@@ -136,9 +138,10 @@ def _feature_rows(observations: Sequence[Observation], features: FeatureSet) -> 
 
 
 def _score_in_hindsight(signal: Signal, model: SleepModel) -> Iterator[StageMessage]:
-    observations = list(observe_epochs(signal, model.features))
+    observations = list(observe_epochs(signal, model.features, every_lead=keeps_leads_apart(model)))
     leads = [observation.lead for observation in observations]
-    rows = decide_whole_night(model, _feature_rows(observations, model.features), leads)
+    other_leads = [observation.other_leads for observation in observations]
+    rows = decide_whole_night(model, _feature_rows(observations, model.features), leads, other_leads)
     for row, observation in zip(rows, observations, strict=True):
         is_good = observation.quality == "ok"
         stage, probabilities = name_probabilities(row if is_good else None, model.stages)

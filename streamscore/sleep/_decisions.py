@@ -1,7 +1,7 @@
 """Turns observations into messages by asking a model's stager."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 
 import numpy as np
@@ -21,12 +21,14 @@ class Decider:
     def __init__(self, model: SleepModel, background: Executor | None = None) -> None:
         self._name = model.name
         self._stages = model.stages
-        self._keeps_leads_apart = _keeps_leads_apart(model)
+        self._keeps_leads_apart = keeps_leads_apart(model)
         self._stagers: dict[str | None, Stager] = defaultdict(lambda: model.start(background))
         self._stagers[None] = model.start(background)
 
     def decide(self, observation: Observation) -> StageMessage:
         """Judge the observation that closes an epoch."""
+        for lead, features in (observation.other_leads or {}).items():
+            self._stagers[lead].classify(features, epoch=observation.epoch, provisional=False)
         verdict = self._classify(observation, provisional=False)
         stage, probabilities = name_probabilities(verdict.probabilities, self._stages)
         return StageMessage(
@@ -83,18 +85,31 @@ class Decider:
         return stager.classify(observation.features, epoch=observation.epoch, provisional=provisional)
 
 
-def decide_whole_night(model: SleepModel, features: Floats, leads: Sequence[str | None]) -> Floats:
-    """The model's whole-night pass. ``leads`` has the lead of each epoch, or is empty if there is but one."""
-    if len(set(leads)) < 2 or not _keeps_leads_apart(model):
+def decide_whole_night(
+    model: SleepModel,
+    features: Floats,
+    leads: Sequence[str | None],
+    other_leads: Sequence[Mapping[str | None, Floats] | None] = (),
+) -> Floats:
+    """The model's whole-night pass. ``leads`` has the lead of each epoch, or is empty if there is but one.
+
+    ``other_leads`` are those of each epoch's observation.
+    """
+    if len(set(leads)) < 2 or not keeps_leads_apart(model):
         return model.whole_night(features)
     probabilities = np.empty((len(features), len(model.stages)))
     for lead in set(leads):
-        own = [each == lead for each in leads]
-        probabilities[own] = model.whole_night(features[own])
+        own = np.array([each == lead for each in leads])
+        rows = np.where(own[:, None], features, np.nan)
+        for epoch, others in enumerate(other_leads):
+            if others and lead in others:
+                rows[epoch] = others[lead]
+        probabilities[own] = model.whole_night(rows)[own]
     return probabilities
 
 
-def _keeps_leads_apart(model: SleepModel) -> bool:
+def keeps_leads_apart(model: SleepModel) -> bool:
+    """Whether the model follows every lead of a device, so that a stand-in has its own night so far."""
     return bool(getattr(model, "keeps_leads_apart", False))
 
 

@@ -1,6 +1,6 @@
 """Cuts a signal into 30 s windows, judges their quality and computes the features of the good ones."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from streamscore.core._arrays import Floats
@@ -24,6 +24,7 @@ class Observation(NamedTuple):
 
     ``recent_quality`` and ``recent_advice`` are of the newest 10 s alone.
     ``note`` doubts the unit, or says why a good window has no features.
+    ``other_leads`` has the features of the device's other good leads, if they were asked for.
     """
 
     end_s: int
@@ -34,6 +35,7 @@ class Observation(NamedTuple):
     advice: str | None = None
     recent_advice: str | None = None
     note: str | None = None
+    other_leads: Mapping[str | None, Floats] | None = None
 
     @property
     def epoch(self) -> int:
@@ -45,9 +47,14 @@ class Observation(NamedTuple):
 
 
 class EpochStream:
-    """Yields an observation for each epoch and, with ``provisional``, every 10 s in between."""
+    """Yields an observation for each epoch and, with ``provisional``, every 10 s in between.
 
-    def __init__(self, lead: Lead, features: FeatureSet, *, provisional: bool) -> None:
+    With ``every_lead``, the observation of a good epoch also has its ``other_leads``.
+    """
+
+    def __init__(
+        self, lead: Lead, features: FeatureSet, *, provisional: bool, every_lead: bool = False
+    ) -> None:
         cut = {"hop_s": UPDATE_S, "window_s": EPOCH_S}
         self._lead = WindowStream(lead.rate_hz, **cut)
         self._auxiliary = {role: WindowStream(lead.rate_hz, **cut) for role in features.auxiliary}
@@ -56,7 +63,7 @@ class EpochStream:
         self._judges = [QualityJudge(**cut) for _ in self._watch.leads]
         self._extractors = [features.start_behind(lead.highpass_hz) for _ in self._watch.leads]
         self._has_others = bool(self._auxiliary or self._electrodes)
-        self._provisional = provisional
+        self._provisional, self._every_lead = provisional, every_lead
         self.delay_s = self._lead.delay_s
 
     def push(self, chunk: Chunk) -> Iterable[Observation]:
@@ -94,7 +101,19 @@ class EpochStream:
             end_s = window.end_sample // RATE_HZ
             watch.choose(judgements, end_s)
             if self._provisional or end_s % EPOCH_S == 0:
-                yield self._describe(end_s, windows[watch.index], beside, judgements[watch.index])
+                observation = self._describe(end_s, windows[watch.index], beside, judgements[watch.index])
+                if self._every_lead and observation.closes_epoch and observation.features is not None:
+                    observation = observation._replace(other_leads=self._other_leads(windows, judgements))
+                yield observation
+
+    def _other_leads(
+        self, windows: Sequence[Window], judgements: Sequence[Judgement]
+    ) -> dict[str | None, Floats]:
+        return {
+            lead.label or None: self._extractors[index](windows[index])
+            for index, lead in enumerate(self._watch.leads)
+            if index != self._watch.index and judgements[index].quality == "ok"
+        }
 
     def _describe(
         self, end_s: int, window: Window, beside: Sequence[Window], judgement: Judgement

@@ -33,7 +33,7 @@ _NO_FEATURES = Verdict(None, note="the model's features are missing")
 class ExpertModel:
     """``temperature`` divides the logits. ``subjects`` are those that it was fitted on.
 
-    With ``keeps_leads_apart``, each lead of a device is judged by its own part of the night alone.
+    With ``keeps_leads_apart``, each lead of a device is judged by its own night so far.
     ``remembered_wake_epochs`` is how much of a long wake stays in the night's context once sleep has come.
     """
 

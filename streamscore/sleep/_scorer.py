@@ -4,7 +4,7 @@ from concurrent.futures import Executor
 from streamscore.core._lead import Chunk, Lead
 from streamscore.core._messages import Message
 from streamscore.core._stager import SleepModel
-from streamscore.sleep._decisions import Decider
+from streamscore.sleep._decisions import Decider, keeps_leads_apart
 from streamscore.sleep._epochs import EpochStream, Observation
 
 
@@ -14,7 +14,9 @@ class SleepScorer:
     def __init__(
         self, lead: Lead, model: SleepModel, *, provisional: bool, background: Executor | None = None
     ) -> None:
-        self._epochs = EpochStream(lead, model.features, provisional=provisional)
+        self._epochs = EpochStream(
+            lead, model.features, provisional=provisional, every_lead=keeps_leads_apart(model)
+        )
         self._decider = Decider(model, background)
         self._provisional = provisional
         self.delay_s = self._epochs.delay_s

@@ -71,7 +71,10 @@ def test_a_loose_electrode_costs_no_epoch_and_is_named(from_s):
     assert [each.stage for each in messages] == [each.stage for each in clean]
     # A fault on an epoch's edge reaches the epoch before, through the resampler.
     if from_s % 30:
-        for each, expected in zip(messages, clean, strict=True):
+        # The stand-in has the whole night so far. The usual lead comes back without the epochs that it lost.
+        usual = score(*as_muse(loosen(rows, 1, from_s, 420), "AF7-TP10"))
+        for each, whole, own in zip(messages, clean, usual, strict=True):
+            expected = own if each.lead == "AF7-TP10" else whole
             assert each.probabilities == pytest.approx(expected.probabilities, abs=0.01)
     assert [lead for lead, _ in groupby(each.lead for each in messages)] == [
         "AF7-TP10",

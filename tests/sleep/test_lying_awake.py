@@ -5,7 +5,10 @@ import numpy as np
 import pytest
 
 import streamscore
+from streamscore.core._lead import LeadRequest
 from streamscore.core._messages import STAGES
+from streamscore.scoring._models import load_model
+from streamscore.scoring._whole_signal import open_signal, score_signal
 from streamscore.training.evaluation._metrics import agreement
 
 BOTH_PASSES = pytest.mark.parametrize("whole_night", [False, True], ids=["live", "whole night"])
@@ -37,6 +40,23 @@ def test_work_at_a_computer_is_wake(shared_data, channel, whole_night):
     stages = stages_of(shared_data / "headbands/muse-day/part.edf", channel=channel, whole_night=whole_night)
     assert stages.count("W") >= 86
     assert len(stages) == 88
+
+
+@BOTH_PASSES
+def test_a_lead_that_stands_in_decides_as_if_it_had_been_chosen_all_along(shared_data, whole_night):
+    path = shared_data / "headbands/muse-day/part.edf"
+    switching, alone = (
+        list(
+            score_signal(
+                open_signal(path, LeadRequest(channel=channel)), load_model(), whole_night=whole_night
+            )
+        )
+        for channel in (None, "AF7-AF8")
+    )
+    pairs = [(each, own) for each, own in zip(switching, alone, strict=True) if each.lead == "AF7-AF8"]
+    assert 10 < len(pairs) < len(switching) - 10
+    for each, own in pairs:
+        assert each.probabilities == pytest.approx(own.probabilities, abs=0.002)
 
 
 @pytest.mark.parametrize("at", [0, 400], ids=["before", "amid"])

@@ -69,8 +69,9 @@ def draw_course(stages: Integers, levels: Floats, random: np.random.Generator) -
     if kind == "awake before":
         return _join(awake, night)
     cut = int(random.integers(len(night.epochs)))
-    before = Course(night.epochs[:cut], 1.0 * (np.arange(cut) >= cut - _BRIEF_EPOCHS))
-    return _join(before, awake, Course(*(part[cut:][:_NAP_EPOCHS] for part in night)))
+    before = Course(night.epochs[:cut], np.where(np.arange(cut) >= cut - _BRIEF_EPOCHS, 1.0, 0.0))
+    after = slice(cut, cut + _NAP_EPOCHS)
+    return _join(before, awake, Course(night.epochs[after], night.weights[after]))
 
 
 def _stretch(stages: Integers, first: int, longest: int, random: np.random.Generator) -> Course:
