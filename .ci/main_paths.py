@@ -39,7 +39,7 @@ def check_files(samples_uv):
 
     Path("night.txt").write_text("\n".join(stages))
     Path("manifest.csv").write_text("subject,path,labels,channel\nann,night.edf,night.txt,EEG\n")
-    for name, options in (("tree", ["--method", "gunes-tree"]), ("adapted", ["--adapt", "sleep-v2"])):
+    for name, options in (("tree", ["--method", "gunes-tree"]), ("adapted", ["--adapt", "sleep-v3"])):
         run("train", "manifest.csv", *options, "--out", f"{name}.npz")
         (kappa,) = values("kappa", run("evaluate", "manifest.csv", "--model", f"{name}.npz", "--json"))
         assert kappa > 0.5, (name, kappa)
