@@ -64,7 +64,7 @@ def systemd_unit(arguments: Sequence[str], settings: BedSettings, outputs: Outpu
     variables = [name for name in inherited if name in os.environ]
     return _UNIT.format(
         what="a ward file" if is_ward else f"bed {settings.name}",
-        uid=os.getuid() if sys.platform != "win32" else 1000,
+        uid=getattr(os, "getuid", lambda: 1000)(),  # Windows has none, and can print a unit for elsewhere.
         user=getpass.getuser(),
         folder=_literal(str(Path.cwd())),
         command=" ".join([_quoted(sys.executable), *(_quoted(word.replace("$", "$$")) for word in words)]),
