@@ -13,6 +13,9 @@ const LATE_MS = 5000;
 // Oldest first. A bed's actions are sent one after another, so that they arrive in order.
 const unconfirmed = [];
 let [latest, serverAheadMs] = [null, null];
+// The feed tells of a new patient a moment after this page's own request for one is confirmed.
+const nextStays = new Map();
+const stayNow = (bed, stay) => nextStays.get(JSON.stringify([bed, stay])) ?? stay;
 
 const waiting = element("span");
 const notice = element("p", "banner unconfirmed", waiting, button("Stop trying", () => cancel(({ hasFailed }) => hasFailed)));
@@ -31,6 +34,8 @@ export function act({ bed, stay }, kind, text = "", time = undefined) {
   const key = JSON.stringify([bed, stay, kind, text, time]);
   const isRepeat = latest?.key === key && (unconfirmed.includes(latest) || (kind === "note" && Date.now() - latest.madeMs < DOUBLE_TAP_MS));
   if (isRepeat) return latest.done;
+  const isAdmitting = unconfirmed.some((other) => other.bed === bed && other.fields.kind === "new_patient");
+  stay = isAdmitting ? undefined : stayNow(bed, stay);
   const action = { bed, key, fields: { kind, text, time, stay, id: newId() }, madeMs: Date.now() };
   const before = unconfirmed.findLast((other) => other.bed === bed);
   unconfirmed.push((latest = action));
@@ -39,7 +44,7 @@ export function act({ bed, stay }, kind, text = "", time = undefined) {
 }
 
 // What was meant for the last patient must neither reach the next, nor stay on show.
-export const forgetOtherStays = ({ bed, stay }) => cancel((action) => action.bed === bed && action.fields.stay != null && action.fields.stay !== stay);
+export const forgetOtherStays = ({ bed, stay }) => cancel((action) => action.bed === bed && action.fields.stay != null && action.fields.stay !== stayNow(bed, stay));
 
 async function deliver(action) {
   while (unconfirmed.includes(action)) {
@@ -48,6 +53,7 @@ async function deliver(action) {
     if (status === 401) askToSignIn();
     else if (status && status < 500) {
       cancel((other) => other === action);
+      if (status < 300 && answer.kind === "new_patient") nextStays.set(JSON.stringify([action.bed, action.fields.stay]), answer.details.stay);
       if (status < 300) return answer;
       if (latest === action) latest = null;
       ask("That was not done", answer.error);
